@@ -10,11 +10,15 @@ import numpy as np
 
 from pymc_splice.data.losses import Losses
 from pymc_splice.errors import InputError
+from pymc_splice.factories.priors import Prior, prior_from_record
 from pymc_splice.families.law import Law
+from pymc_splice.families.ops import Array
 from pymc_splice.families.recorded import claim_log_likelihood
 
 if TYPE_CHECKING:
     import pymc as pm
+
+    from pymc_splice.distributions.law_rv import Recipe
 
 # The constant whose one coordinate is the blueprint as JSON. As model data, it passes into the
 # result of any PyMC sampler.
@@ -125,6 +129,41 @@ class ClaimsBlueprint(Blueprint):
             return arrays["loss"]
         columns = {name.removeprefix("loss_"): array for name, array in arrays.items()}
         return Losses.from_record(record["losses"], {**columns, "amount": arrays["loss"]})
+
+    def record_with(
+        self, priors: Mapping[str, Prior], fixed: Mapping[str, float]
+    ) -> dict[str, Any]:
+        """The part of a record that `losses_from` and `priors_from` read."""
+        return {
+            "priors": {name: prior.to_record() for name, prior in priors.items()},
+            "fixed": dict(fixed),
+            "losses": self.losses.to_record(),
+        }
+
+    @staticmethod
+    def priors_from(record: Mapping[str, Any]) -> tuple[dict[str, Prior], dict[str, float]]:
+        """The priors of the free variables, and the values of the fixed ones."""
+        priors = {name: prior_from_record(prior) for name, prior in record["priors"].items()}
+        return priors, record["fixed"]
+
+    def add_point_masses(self) -> dict[str, Array]:
+        """Add the tariffs' probabilities to the current model, if the claims have tariffs."""
+        import pymc as pm
+
+        if not (masses := self.losses.point_masses.size):
+            return {}
+        return {"point_mass": pm.Dirichlet("point_mass", np.ones(masses + 1), dims="tariff")}
+
+    def add_loss(self, recipe: "Recipe", values: Sequence[Array], label: str = "Spliced") -> None:
+        """Add the observed claims to the current model, with the recipe's law at these values."""
+        import pymc as pm
+
+        from pymc_splice.distributions.law_rv import LawRV
+
+        losses = self.losses
+        loss = LawRV.build(recipe, *values, label=label, losses=losses, size=(len(losses),))
+        observed = np.array(losses.amount)
+        pm.modelcontext(None).register_rv(loss, "loss", observed=observed, dims=("claim",))
 
     def log_likelihood(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         return {"loss": claim_log_likelihood(self.law(values), self.losses, batch_ndim=1).T}

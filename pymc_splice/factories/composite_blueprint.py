@@ -11,7 +11,7 @@ from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.errors import InputError
 from pymc_splice.factories.blueprint import ClaimsBlueprint
 from pymc_splice.factories.prior_sets import Priors, PriorSet, Threshold
-from pymc_splice.factories.priors import Prior, prior_from_record
+from pymc_splice.factories.priors import Prior
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import NUMPY, Array, Ops
 from pymc_splice.families.point_masses import WithPointMasses
@@ -63,18 +63,12 @@ class CompositeBlueprint(ClaimsBlueprint):
         return CompositeRecipe(self.structure, self.losses.truncation, masses)
 
     def to_record(self) -> dict[str, Any]:
-        return {
-            "model": self.name,
-            "priors": {name: prior.to_record() for name, prior in self.priors.items()},
-            "fixed": dict(self.fixed),
-            "losses": self.losses.to_record(),
-        }
+        return {"model": self.name, **self.record_with(self.priors, self.fixed)}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        priors = {name: prior_from_record(prior) for name, prior in record["priors"].items()}
         structure = Structure.named(record["model"])
-        return cls(cls.losses_from(record, arrays), structure, priors, record["fixed"])
+        return cls(cls.losses_from(record, arrays), structure, *cls.priors_from(record))
 
     def law(self, values: Mapping[str, np.ndarray]) -> Law:
         return self.recipe.law(self._in_order(values), NUMPY)
@@ -82,7 +76,6 @@ class CompositeBlueprint(ClaimsBlueprint):
     def add_variables(self) -> None:
         import pymc as pm
 
-        from pymc_splice.distributions.law_rv import LawRV
         from pymc_splice.distributions.tensor_ops import TENSOR
 
         values = {name: prior.register(name) for name, prior in self.priors.items()}
@@ -90,20 +83,12 @@ class CompositeBlueprint(ClaimsBlueprint):
             # The likelihood reads the named variable, so that pm.do on it takes effect.
             constant = TENSOR.asarray(value)
             values[name] = pm.Deterministic(name, constant) if self.structure.join else constant
-        if masses := self.losses.point_masses.size:
-            values["point_mass"] = pm.Dirichlet("point_mass", np.ones(masses + 1), dims="tariff")
+        values |= self.add_point_masses()
         for name, value in self.derived(values, TENSOR).items():
             if name not in values:
                 pm.Deterministic(name, TENSOR.asarray(value))
-        loss = LawRV.build(
-            self.recipe,
-            *self._in_order(values),
-            label="Spliced" if self.structure.join else self.name,
-            losses=self.losses,
-            size=(len(self.losses),),
-        )
-        observed = np.array(self.losses.amount)
-        pm.modelcontext(None).register_rv(loss, "loss", observed=observed, dims=("claim",))
+        label = "Spliced" if self.structure.join else self.name
+        self.add_loss(self.recipe, self._in_order(values), label)
 
     def derived(self, values: Mapping[str, Array], ops: Ops = NUMPY) -> dict[str, Array]:
         """The variables of a fit that are not free."""
@@ -121,15 +106,13 @@ def make_blueprints(
     structures: Iterable[Structure],
     priors: Priors,
     threshold: Threshold,
-    *,
-    width: float = 1.0,
 ) -> list[CompositeBlueprint]:
     """Check the data and the options once, and describe each model."""
     losses, structures = as_losses(losses), list(structures)
     is_composite = any(structure.join for structure in structures)
     continuous = without_point_masses(losses)
     check_enough(continuous, _FEWEST_FOR_COMPOSITE if is_composite else _FEWEST_FOR_SINGLE)
-    prior_set = PriorSet(continuous, priors, threshold, width=width)
+    prior_set = PriorSet(continuous, priors, threshold)
     prior_set.check_names(structures)
     return [CompositeBlueprint(losses, s, *prior_set.of(s)) for s in structures]
 

@@ -12,7 +12,7 @@ from pymc_splice.errors import InputError, unknown_name, whole_number
 from pymc_splice.factories.blueprint import ClaimsBlueprint
 from pymc_splice.factories.composite_blueprint import check_enough, without_point_masses
 from pymc_splice.factories.prior_sets import Priors, PriorSet, Threshold
-from pymc_splice.factories.priors import Prior, prior_from_record
+from pymc_splice.factories.priors import Prior
 from pymc_splice.families.erlang import MixedErlangLaw, stacked, tail_named
 from pymc_splice.families.family import Family
 from pymc_splice.families.joins import JOINS
@@ -130,19 +130,13 @@ class ErlangBlueprint(ClaimsBlueprint):
         return {**super().dims, **dict.fromkeys(vectors, ("component",))}
 
     def to_record(self) -> dict[str, Any]:
-        return {
-            "tail": self.tail.name,
-            "components": self.size,
-            "priors": {name: prior.to_record() for name, prior in self.priors.items()},
-            "fixed": dict(self.fixed),
-            "losses": self.losses.to_record(),
-        }
+        shared = self.record_with(self.priors, self.fixed)
+        return {"tail": self.tail.name, "components": self.size, **shared}
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        priors = {name: prior_from_record(prior) for name, prior in record["priors"].items()}
         losses, tail = cls.losses_from(record, arrays), tail_named(record["tail"])
-        return cls(losses, tail, record["components"], priors, record["fixed"])
+        return cls(losses, tail, record["components"], *cls.priors_from(record))
 
     def law(self, values: Mapping[str, np.ndarray]) -> Law:
         return self.recipe.law(self._in_order({**values, **self.derived(values)}), NUMPY)
@@ -150,26 +144,16 @@ class ErlangBlueprint(ClaimsBlueprint):
     def add_variables(self) -> None:
         import pymc as pm
 
-        from pymc_splice.distributions.law_rv import LawRV
         from pymc_splice.distributions.tensor_ops import TENSOR
 
         values = {name: prior.register(name) for name, prior in self.priors.items()}
         values["components"] = pm.DiscreteUniform("components", 1, self.size)
         values["body_gaps"] = pm.Geometric("body_gaps", GAP_PROBABILITY, dims="component")
         values["body_raw_shares"] = pm.Exponential("body_raw_shares", 1.0, dims="component")
-        if masses := self.losses.point_masses.size:
-            values["point_mass"] = pm.Dirichlet("point_mass", np.ones(masses + 1), dims="tariff")
+        values |= self.add_point_masses()
         for name, value in self.derived(values, TENSOR).items():
             values[name] = pm.Deterministic(name, value, dims=self.dims.get(name))
-        loss = LawRV.build(
-            self.recipe,
-            *self._in_order(values),
-            label="Spliced",
-            losses=self.losses,
-            size=(len(self.losses),),
-        )
-        observed = np.array(self.losses.amount)
-        pm.modelcontext(None).register_rv(loss, "loss", observed=observed, dims=("claim",))
+        self.add_loss(self.recipe, self._in_order(values))
 
     def derived(self, values: Mapping[str, Array], ops: Ops = NUMPY) -> dict[str, Array]:
         """The variables of a fit that are not free."""
@@ -199,7 +183,6 @@ def make_erlang_blueprint(
     threshold: Threshold,
     *,
     components: int = 6,
-    width: float = 1.0,
 ) -> ErlangBlueprint:
     """Check the data and the options, and describe the model."""
     losses, family = as_losses(losses), tail_named(tail)
@@ -210,7 +193,7 @@ def make_erlang_blueprint(
         )
     continuous = without_point_masses(losses)
     check_enough(continuous, _FEWEST_CLAIMS)
-    prior_set = PriorSet(continuous, priors, threshold, width=width)
+    prior_set = PriorSet(continuous, priors, threshold)
     # A gamma body has the same variables, and one shape in place of many.
     chosen, fixed = prior_set.of(Structure(Gamma, family, _JOIN))
     del chosen["body_shape"]

@@ -163,14 +163,9 @@ class OneParameterBlueprint(ClaimsBlueprint):
     def add_variables(self) -> None:
         import pymc as pm
 
-        from pymc_splice.distributions.law_rv import LawRV
         from pymc_splice.distributions.tensor_ops import TENSOR
 
         threshold = self.prior.register("threshold")
         for name, value in self.derived(threshold, TENSOR).items():
             pm.Deterministic(name, TENSOR.asarray(value))
-        loss = LawRV.build(
-            self.recipe, threshold, label="Spliced", losses=self.losses, size=(len(self.losses),)
-        )
-        observed = np.array(self.losses.amount)
-        pm.modelcontext(None).register_rv(loss, "loss", observed=observed, dims=("claim",))
+        self.add_loss(self.recipe, [threshold])
