@@ -38,6 +38,7 @@ from .risk.measures import limited_expected_value as limited_expected_value
 from .risk.measures import return_level as return_level
 from .risk.measures import tail_value_at_risk as tail_value_at_risk
 from .risk.measures import value_at_risk as value_at_risk
+from .risk.sensitivity import prior_sensitivity as prior_sensitivity
 from .risk.table import risk_table as risk_table
 from .risk.totals import next_claim as next_claim
 from .risk.totals import next_total as next_total

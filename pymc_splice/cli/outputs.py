@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 from pymc_splice.errors import InputError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from pymc_splice.report.options import ReportOptions
     from pymc_splice.selection.segments import Segments
     from pymc_splice.selection.zoo import Zoo
@@ -33,10 +35,16 @@ def show(result: "Zoo | Segments") -> None:
 
 
 def write_results(
-    result: "Zoo | Segments", folder: Path, options: "ReportOptions", *, saved_as: str | None = None
+    result: "Zoo | Segments",
+    folder: Path,
+    options: "ReportOptions",
+    *,
+    saved_as: str | None = None,
+    tables: "dict[str, pd.DataFrame] | None" = None,
 ) -> None:
     """Write every file aside, then move them in together: old and new results never mix."""
     from pymc_splice.report.segments import write_segment_outputs
+    from pymc_splice.report.tables import write_csv
     from pymc_splice.report.zoo import write_outputs
     from pymc_splice.selection.zoo import Zoo
 
@@ -50,6 +58,8 @@ def write_results(
             write_outputs(result, aside, options)
         else:
             write_segment_outputs(result, aside, options)
+        for file, table in (tables or {}).items():
+            write_csv(table, aside / file)
         written = sorted(path.name for path in aside.iterdir())
         for file in written:
             (aside / file).replace(folder / file)

@@ -31,14 +31,9 @@ _FEWEST_ON_A_SIDE, _MOST_ON_A_SIDE = 5, 50
 
 
 class PriorSet:
-    """The priors of every model for one column of claims.
+    """The priors of every model for one column of claims."""
 
-    `width` multiplies the default priors' standard deviations on the log scale.
-    """
-
-    def __init__(
-        self, losses: Losses, priors: Priors, threshold: Threshold, *, width: float = 1.0
-    ) -> None:
+    def __init__(self, losses: Losses, priors: Priors, threshold: Threshold) -> None:
         if isinstance(priors, str) and priors not in PRIOR_SETS:
             raise unknown_name("set of priors", priors, PRIOR_SETS)
         if not isinstance(priors, str | Mapping):
@@ -46,7 +41,6 @@ class PriorSet:
                 f'priors must be "default", "goffard" or a dict by variable, not {priors!r}.'
             )
         self.losses = losses
-        self.width = width
         self.from_paper = priors == "goffard"
         given = {} if isinstance(priors, str) else priors
         self.overrides = {name: as_prior(name, prior) for name, prior in given.items()}
@@ -102,12 +96,12 @@ class PriorSet:
     def _for_role(self, role: Role) -> Prior:
         if self.from_paper:
             return NormalPrior(0.0, 0.5) if role is Role.LOG_SCALE else GammaPrior(1.0, 1.0)
-        spread = _SCALE_SPREAD * self.width
         if role is Role.LOG_SCALE:
-            return NormalPrior(self._log_median, spread)
+            return NormalPrior(self._log_median, _SCALE_SPREAD)
         if role in (Role.SCALE, Role.RATE):
-            return LogNormalPrior(self._log_median * (1 if role is Role.SCALE else -1), spread)
-        return LogNormalPrior(0.0, _SHAPE_SPREAD * self.width)
+            sign = 1 if role is Role.SCALE else -1
+            return LogNormalPrior(sign * self._log_median, _SCALE_SPREAD)
+        return LogNormalPrior(0.0, _SHAPE_SPREAD)
 
     @cached_property
     def _threshold_prior(self) -> Prior:

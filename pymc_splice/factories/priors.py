@@ -41,6 +41,10 @@ class Prior(ABC):
     def dist(self) -> Array:
         """A fresh unnamed PyMC distribution."""
 
+    def widened(self, factor: float) -> "Prior":
+        """With this factor on its spread. A range, and a prior that a user stated, stay as is."""
+        return self
+
     def to_record(self) -> dict[str, Any]:
         return {"kind": self.kind, **asdict(self)}  # type: ignore[call-overload]
 
@@ -71,6 +75,9 @@ class NormalPrior(Prior):
         z = (value - self.mu) / self.sigma
         return -z * z / 2 - math.log(self.sigma * math.sqrt(2 * math.pi))
 
+    def widened(self, factor: float) -> Prior:
+        return NormalPrior(self.mu, self.sigma * factor)
+
     def dist(self) -> Array:
         return _pymc().Normal.dist(np.float64(self.mu), np.float64(self.sigma))
 
@@ -98,6 +105,9 @@ class LogNormalPrior(Prior):
     def log_density_of_log(self, log_value: np.ndarray) -> np.ndarray:
         return NormalPrior(self.mu, self.sigma).log_density(log_value)
 
+    def widened(self, factor: float) -> Prior:
+        return LogNormalPrior(self.mu, self.sigma * factor)
+
     def dist(self) -> Array:
         return _pymc().LogNormal.dist(np.float64(self.mu), np.float64(self.sigma))
 
@@ -121,6 +131,9 @@ class GammaPrior(Prior):
 
     def log_density(self, value: np.ndarray) -> np.ndarray:
         return light.Gamma(self.shape, 1 / self.rate).density_formula(Points(NUMPY, value))
+
+    def widened(self, factor: float) -> Prior:
+        return GammaPrior(self.shape / factor**2, self.rate / factor**2)
 
     def dist(self) -> Array:
         return _pymc().Gamma.dist(np.float64(self.shape), np.float64(self.rate))

@@ -102,8 +102,6 @@ class Plan:
     draws: int
     chains: int
     seed: int
-    # A factor on the default priors' standard deviations.
-    width: float = 1.0
 
     @classmethod
     def of(
@@ -123,16 +121,12 @@ class Plan:
     def job(self, losses: Losses) -> Job:
         structures = all_structures()
         blueprints: list[Blueprint] = [
-            make_erlang_blueprint(
-                losses, tail, self._erlang_priors(tail), self.threshold, width=self.width
-            )
+            make_erlang_blueprint(losses, tail, self._erlang_priors(tail), self.threshold)
             for name, tail in ERLANG_MODELS.items()
             if name in self.names
         ]
         if chosen := [structures[name] for name in self.names if name in structures]:
-            blueprints += make_blueprints(
-                losses, chosen, self.priors, self.threshold, width=self.width
-            )
+            blueprints += make_blueprints(losses, chosen, self.priors, self.threshold)
         return Job(losses, {b.name: b for b in blueprints}, self.draws, self.chains, self.seed)
 
     def fit(
@@ -143,14 +137,7 @@ class Plan:
         progressbar: bool,
         label: str = "Fitting",
     ) -> Zoo:
-        outcomes = _outcomes(job, workers, checkpoints, progressbar, label)
-        members, failures = {}, {}
-        for name, blueprint in job.blueprints.items():
-            if outcomes[name].values:
-                members[name] = Fitted(blueprint, *outcomes[name])
-            else:
-                failures[name] = outcomes[name].warning
-        return _with_doubts(Zoo(job.losses, members, failures, self._settings()))
+        return fit_job(job, self._settings(), workers, checkpoints, progressbar, label)
 
     def _erlang_priors(self, tail: str) -> Priors:
         if not isinstance(self.priors, Mapping) or set(self.names) <= set(ERLANG_MODELS):
@@ -186,6 +173,25 @@ def model_names(models: str | Iterable[str] | None) -> list[str]:
     others = [pattern for pattern in patterns if pattern not in erlang]
     names = matching_names(erlang, ERLANG_MODELS) if erlang else []
     return names + (matching_names(others, all_structures()) if others or not erlang else [])
+
+
+def fit_job(
+    job: Job,
+    settings: Mapping[str, Any],
+    workers: Workers,
+    checkpoints: str | os.PathLike[str] | None,
+    progressbar: bool,
+    label: str,
+) -> Zoo:
+    """Fit every model of a job, and gather them with the doubts about them."""
+    outcomes = _outcomes(job, workers, checkpoints, progressbar, label)
+    members, failures = {}, {}
+    for name, blueprint in job.blueprints.items():
+        if outcomes[name].values:
+            members[name] = Fitted(blueprint, *outcomes[name])
+        else:
+            failures[name] = outcomes[name].warning
+    return _with_doubts(Zoo(job.losses, members, failures, settings))
 
 
 def _outcomes(

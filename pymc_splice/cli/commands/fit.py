@@ -14,6 +14,7 @@ from pymc_splice.errors import FitWarning, InputError
 from pymc_splice.files import prepare_folder
 
 _SAVED, _CHECKPOINTS = "zoo.nc", ".checkpoints"
+_SENSITIVITY = {"sensitivity_ranking.csv": "ranking", "sensitivity_risk.csv": "risk"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,6 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     models.add_argument(
         "--priors", default="default", metavar="NAME", help="default, or goffard for the paper's"
+    )
+    models.add_argument(
+        "--prior-sensitivity",
+        action="store_true",
+        help="refit under priors half and twice as wide, and show what moves (three times as slow)",
     )
     models.add_argument("--by", metavar="COLUMN", help="fit one zoo for each value of this column")
     running = parser.add_argument_group("running")
@@ -58,10 +64,14 @@ def run(args: argparse.Namespace) -> None:
     }
     if args.by and args.group and args.by != args.group:
         raise InputError("--by and --group name different columns. Give only --by.")
+    if args.by and args.prior_sensitivity:
+        raise InputError("--prior-sensitivity takes one zoo. Leave out --by, or fit one segment.")
     args.group = args.by or args.group
     losses = losses_from(args)
-    folder = prepare_folder(args.out, [_SAVED, *output_names(bool(args.by))], args.overwrite)
+    names = [_SAVED, *output_names(bool(args.by)), *_SENSITIVITY]
+    folder = prepare_folder(args.out, names, args.overwrite)
 
+    from pymc_splice.risk.sensitivity import prior_sensitivity
     from pymc_splice.selection.fitting import fit_zoo
     from pymc_splice.selection.segments import fit_segments
 
@@ -72,9 +82,24 @@ def run(args: argparse.Namespace) -> None:
         warnings.catch_warnings(action="ignore", category=FitWarning),
     ):
         result = fit(losses, executor=executor, checkpoints=folder / _CHECKPOINTS, **options)
-    show(result)
+        show(result)
+        tables = {}
+        if args.prior_sensitivity:
+            moves = prior_sensitivity(
+                result,
+                probabilities=report_options.levels,
+                layers=report_options.layers,
+                interval_probability=report_options.interval,
+                cores=args.cores,
+                executor=executor,
+                checkpoints=folder / _CHECKPOINTS,
+            )
+            print(f"\n{moves}")
+            tables = {name: getattr(moves, table) for name, table in _SENSITIVITY.items()}
     # The files appear together at the end, so an interrupted run leaves nothing to overwrite.
-    write_results(result, folder, report_options, saved_as=_SAVED)
+    write_results(result, folder, report_options, saved_as=_SAVED, tables=tables)
+    for stale in _SENSITIVITY.keys() - tables:
+        (folder / stale).unlink(missing_ok=True)
     shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
 
 
