@@ -22,8 +22,12 @@ _FORMAT = ("sheet", "decimal", "delimiter", "encoding", "total_row", "drop_inval
 
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the file of claims and every option that `losses_from` reads."""
+    parser.usage = "%(prog)s (FILE | --example NAME) [options]"
     parser.add_argument(
-        "file", nargs="?", help="claims as CSV, TSV, .xlsx or Parquet, or - for standard input"
+        "file",
+        nargs="?",
+        metavar="FILE",
+        help="claims as CSV, TSV, .xlsx or Parquet, or - for standard input",
     )
     parser.add_argument(
         "--example", metavar="NAME", help="use example claims instead of a file: danish"

@@ -2,13 +2,29 @@
 
 import argparse
 import importlib
+import io
+import os
 import pkgutil
 import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from pymc_splice import __version__
 from pymc_splice.cli import commands
 from pymc_splice.errors import InputError
+
+_FIRST_STEPS = """first steps:
+  pymc-splice fit --example danish
+  pymc-splice describe claims.csv
+  pymc-splice fit claims.csv --column paid --layer 40xs10
+
+pymc-splice COMMAND --help lists a command's options."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """Without the usage, which is long enough to bury the message."""
+        self.exit(2, f"{self.prog}: error: {message}\nSee {self.prog} --help.\n")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -16,8 +32,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     They import PyMC only inside `run`, which keeps `--help` quick.
     """
-    parser = argparse.ArgumentParser(
-        prog="pymc-splice", description="Fit, rank and price models of heavy-tailed losses."
+    parser = _Parser(
+        prog="pymc-splice",
+        description="Fit, rank and price models of heavy-tailed losses.",
+        epilog=_FIRST_STEPS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"pymc-splice {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -33,9 +52,21 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
-    arguments = build_parser().parse_args(argv)
+    parser, words = build_parser(), sys.argv[1:] if argv is None else argv
+    if not words:
+        parser.print_help(sys.stderr)
+        return 2
+    arguments = parser.parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A column's name may have letters that the terminal's code page lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments.run(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has left, as `head` does. Python would complain again at its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except InputError as error:
         print(f"pymc-splice: error: {error}", file=sys.stderr)
         return 2

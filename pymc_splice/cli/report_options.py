@@ -8,28 +8,31 @@ from pymc_splice.errors import InputError
 from pymc_splice.report.options import ReportOptions
 
 
-def add_report_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add every option that `report_options_from` reads."""
+def add_report_arguments(parser: argparse.ArgumentParser, *, of_one_claim: bool = True) -> None:
+    """Add what `report_options_from` reads. A model of yearly rates is not `of_one_claim`."""
     default = ReportOptions()
     group = parser.add_argument_group("risk figures")
-    group.add_argument(
-        "--quantiles",
-        action="append",
-        metavar="P,P",
-        help=f"levels of the value at risk and its tail mean (default: {_listed(default.levels)})",
-    )
+    parser.set_defaults(quantiles=None, claims_per_year=None)
+    if of_one_claim:
+        group.add_argument(
+            "--quantiles",
+            action="append",
+            metavar="P,P",
+            help="levels of the value at risk and its tail mean "
+            f"(default: {_listed(default.levels)})",
+        )
+        group.add_argument(
+            "--claims-per-year",
+            type=float,
+            metavar="N",
+            help="recorded claims a year, for return levels and yearly costs (default: by --date)",
+        )
     group.add_argument(
         "--layer",
         action="append",
         metavar="LIMITxsRETENTION",
         help="a layer to price, such as 40xs10 or unlimitedxs10 "
         "(may be repeated; default: round layers among the largest claims)",
-    )
-    group.add_argument(
-        "--claims-per-year",
-        type=float,
-        metavar="N",
-        help="recorded claims a year, for return levels and yearly costs (default: from --date)",
     )
     group.add_argument(
         "--return-periods",

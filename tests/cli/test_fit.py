@@ -73,6 +73,7 @@ def test_bad_input_exits_2_with_a_message_before_any_fitting(
     monkeypatch.setattr(job.Job, "run", lambda *_: pytest.fail("fitted"))
     assert main(["fit", claims, *(flag.format(claims=claims) for flag in flags)]) == 2
     assert message in capsys.readouterr().err
+    assert not (tmp_path / "pymc-splice-results").exists()
 
 
 def test_models_lists_the_zoo(capsys):

@@ -3,7 +3,6 @@
 import argparse
 import json
 import math
-import sys
 import textwrap
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
@@ -23,10 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     summary = _summarise(losses_from(args))
-    text = json.dumps(summary, indent=2) if args.json else _as_text(summary)
-    # A column's name may have letters that the terminal's code page lacks.
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(json.dumps(summary, indent=2) if args.json else _as_text(summary))
 
 
 def _summarise(losses: "Losses") -> dict[str, Any]:

@@ -8,12 +8,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from pymc_splice.cli.data_options import add_data_arguments, losses_from
-from pymc_splice.cli.outputs import add_output_arguments, output_names, show, write_results
+from pymc_splice.cli.outputs import (
+    SAVED_ZOO,
+    add_output_arguments,
+    output_names,
+    results_folder,
+    show,
+    write_results,
+)
 from pymc_splice.cli.report_options import add_report_arguments, report_options_from
 from pymc_splice.errors import FitWarning, InputError
-from pymc_splice.files import prepare_folder
 
-_SAVED, _CHECKPOINTS = "zoo.nc", ".checkpoints"
+_CHECKPOINTS = ".checkpoints"
 _SENSITIVITY = {"sensitivity_ranking.csv": "ranking", "sensitivity_risk.csv": "risk"}
 
 
@@ -42,11 +48,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     models.add_argument("--by", metavar="COLUMN", help="fit one zoo for each value of this column")
     running = parser.add_argument_group("running")
-    running.add_argument("--seed", type=int, default=1, metavar="N", help="(default: 1)")
     running.add_argument(
-        "--draws", type=int, default=500, metavar="N", help="in each of two chains (default: 500)"
+        "--seed", type=int, default=1, metavar="N", help="one seed gives one result (default: 1)"
     )
-    running.add_argument("--cores", type=int, metavar="N", help="(default: all)")
+    running.add_argument(
+        "--draws",
+        type=int,
+        default=500,
+        metavar="N",
+        help="kept in each of two chains (default: 500)",
+    )
+    running.add_argument(
+        "--cores", type=int, metavar="N", help="processes to use (default: all cores)"
+    )
     running.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add_report_arguments(parser)
     add_output_arguments(parser)
@@ -68,8 +82,7 @@ def run(args: argparse.Namespace) -> None:
         raise InputError("--prior-sensitivity takes one zoo. Leave out --by, or fit one segment.")
     args.group = args.by or args.group
     losses = losses_from(args)
-    names = [_SAVED, *output_names(bool(args.by)), *_SENSITIVITY]
-    folder = prepare_folder(args.out, names, args.overwrite)
+    names = [SAVED_ZOO, *output_names(bool(args.by)), *_SENSITIVITY]
 
     from pymc_splice.risk.sensitivity import prior_sensitivity
     from pymc_splice.selection.fitting import fit_zoo
@@ -78,6 +91,7 @@ def run(args: argparse.Namespace) -> None:
     fit: Any = fit_segments if args.by else fit_zoo
     # The summary and the report show these warnings in full.
     with (
+        results_folder(args, names) as folder,
         _client(args.scheduler) as executor,
         warnings.catch_warnings(action="ignore", category=FitWarning),
     ):
@@ -97,7 +111,7 @@ def run(args: argparse.Namespace) -> None:
             print(f"\n{moves}")
             tables = {name: getattr(moves, table) for name, table in _SENSITIVITY.items()}
     # The files appear together at the end, so an interrupted run leaves nothing to overwrite.
-    write_results(result, folder, report_options, saved_as=_SAVED, tables=tables)
+    write_results(result, folder, report_options, saved_as=SAVED_ZOO, tables=tables)
     for stale in _SENSITIVITY.keys() - tables:
         (folder / stale).unlink(missing_ok=True)
     shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
@@ -128,7 +142,9 @@ def _client(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install ".[dask]"') from None
+        raise InputError(
+            '--scheduler needs Dask. Install it: pip install "dask[distributed]"'
+        ) from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError) as error:

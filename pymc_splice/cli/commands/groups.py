@@ -2,16 +2,16 @@
 
 import argparse
 import sys
+import textwrap
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pymc_splice.cli.data_options import add_data_arguments, losses_from
-from pymc_splice.cli.outputs import add_output_arguments
-from pymc_splice.cli.report_options import report_options_from
+from pymc_splice.cli.outputs import add_output_arguments, written_aside
+from pymc_splice.cli.report_options import add_report_arguments, report_options_from
 from pymc_splice.errors import FitWarning, InputError, unknown_name, whole_number
 from pymc_splice.files import prepare_folder
-from pymc_splice.report.options import ReportOptions
 
 if TYPE_CHECKING:
     from pymc_splice.data.losses import Losses
@@ -47,32 +47,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=True,
         help="also refit with Delta at each quartile (default: yes)",
     )
-    model.add_argument("--draws", type=int, default=1000, help="a chain (default: %(default)s)")
+    model.add_argument(
+        "--draws",
+        type=int,
+        default=1000,
+        metavar="N",
+        help="in each of four chains (default: 1000)",
+    )
     model.add_argument(
         "--particles", type=int, metavar="N", help="for each evidence (default: up to 2400)"
     )
     model.add_argument("--seed", type=int, default=1, metavar="N", help="(default: %(default)s)")
 
-    output = parser.add_argument_group("risk figures")
-    output.add_argument(
-        "--layer",
-        action="append",
-        metavar="LIMITxsRETENTION",
-        help="a layer to price, such as 40xs10 (may be repeated; default: round layers)",
-    )
-    output.add_argument(
-        "--return-periods", action="append", metavar="T,T", help="in years (default: 10,50,100,200)"
-    )
-    output.add_argument(
-        "--interval",
-        type=float,
-        default=ReportOptions().interval,
-        metavar="P",
-        help="the probability of each credible interval (default: %(default)s)",
-    )
+    add_report_arguments(parser, of_one_claim=False)
     add_output_arguments(parser)
     add_data_arguments(parser)
-    parser.set_defaults(quantiles=None, claims_per_year=None)
+    parser.usage = "%(prog)s FILE --group COLUMN --threshold U --years N [options]"
 
 
 def run(args: argparse.Namespace) -> None:
@@ -112,7 +102,6 @@ def run(args: argparse.Namespace) -> None:
             blueprint, draws=args.draws, chains=_CHAINS, rng=rng, particles=args.particles
         )
         fits[blueprint.pooling] = replace(fitted, notes={**fitted.notes, "random_seed": str(seed)})
-    save(fits["mixture"].to_fit(), folder / _FIT, overwrite=True)
     quantiles = [args.delta_quantile]
     if args.sensitivity:
         print("Refitting with Delta at each quartile...", file=sys.stderr)
@@ -122,14 +111,17 @@ def run(args: argparse.Namespace) -> None:
             fits["mixture"], quantiles, draws=args.draws, random_seed=seed
         )
     source = Path(args.file).name if args.file else args.example
-    page = write_group_outputs(
-        fits, sensitivity, folder, options, source=source, notes=losses.notes
-    )
+    with written_aside(folder) as aside:
+        save(fits["mixture"].to_fit(), aside / _FIT)
+        page = write_group_outputs(
+            fits, sensitivity, aside, options, source=source, notes=losses.notes
+        )
 
-    print(page.subtitle, *losses.notes, "", *page.answer, "", sep="\n")
+    for text in (page.subtitle, *losses.notes, *page.answer):
+        print(textwrap.fill(text, 100), end="\n\n")
     print(page.key_tables[0].frame.to_string(float_format="{:,.2f}".format, na_rep="-"), end="\n\n")
     for text in page.distrust:
-        print(f"Warning: {text}", file=sys.stderr)
+        print(textwrap.fill(f"Warning: {text}", 100), file=sys.stderr)
     print(f"Wrote report.html, {_FIT} and {len(OUTPUTS) - 1} tables to {folder}")
 
 

@@ -1,15 +1,22 @@
 """Make new risk figures and a new report from a saved zoo, without fitting again."""
 
 import argparse
+from pathlib import Path
 
-from pymc_splice.cli.outputs import add_output_arguments, output_names, show, write_results
+from pymc_splice.cli.outputs import (
+    SAVED_ZOO,
+    add_output_arguments,
+    output_names,
+    show,
+    write_results,
+)
 from pymc_splice.cli.report_options import add_report_arguments, report_options_from
 from pymc_splice.errors import InputError
 from pymc_splice.files import prepare_folder
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a zoo.nc that `fit` wrote")
+    parser.add_argument("file", metavar="FILE", help="a zoo.nc that `fit` wrote, or its folder")
     add_report_arguments(parser)
     add_output_arguments(parser, default="pymc-splice-report")
 
@@ -21,7 +28,8 @@ def run(args: argparse.Namespace) -> None:
     from pymc_splice.selection.segments import Segments
     from pymc_splice.selection.zoo import Zoo
 
-    result = load(args.file)
+    path = Path(args.file)
+    result = load(path / SAVED_ZOO if path.is_dir() else path)
     if not isinstance(result, Zoo | Segments):
         raise InputError(f"{args.file} holds one model's fit. A report needs a zoo: run `fit`.")
     folder = prepare_folder(args.out, output_names(isinstance(result, Segments)), args.overwrite)
