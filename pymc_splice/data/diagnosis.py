@@ -56,6 +56,11 @@ def diagnose(losses: Losses | ArrayLike) -> Diagnosis:
     losses
         The claims. What they declare (`resolution`, `point_masses`, `truncation`, censoring)
         is not warned of again.
+
+    Returns
+    -------
+    Diagnosis
+        Its ``warnings`` give each finding with its remedy.
     """
     losses = as_losses(losses)
     is_point = (losses.typical == losses.amount) & ~losses.censored & ~losses.at_point_mass

@@ -19,6 +19,10 @@ def load_example(name: str = "danish", **options: Any) -> Losses:
         losses of at least one million were recorded, so they are truncated below at 1.
     **options
         Passed to `read_losses`. An end of `truncation` that is None keeps the example's own.
+
+    Returns
+    -------
+    Losses
     """
     if name not in EXAMPLES:
         raise unknown_name("example", name, EXAMPLES)

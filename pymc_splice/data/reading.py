@@ -86,7 +86,7 @@ def read_losses(
 
     Examples
     --------
-    >>> read_losses({"claim_id": [1, 2], "paid": ["€ 1.204,50", "€ 87,00"]}).amount
+    >>> ps.read_losses({"claim_id": [1, 2], "paid": ["€ 1.204,50", "€ 87,00"]}).amount
     array([1204.5,   87. ])
     """
     named = {"censored": censored, "limit": limit, "upper": upper, "deductible": deductible}

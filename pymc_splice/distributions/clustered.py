@@ -67,10 +67,12 @@ def clustered_normal(
 
     Examples
     --------
-    >>> with pm.Model(coords={"region": list("abcdef")}):
-    ...     effect = ps.clustered_normal("effect", centre=0, delta=0.5, dims="region")
-    ...     pm.Normal("y", effect, 0.2, observed=[0.1, 0, -0.1, 2, 2.1, 1.9])
-    ...     fit = pm.sample(step=ps.ReversibleJump())  # NUTS takes `effect`
+    .. code-block:: python
+
+        with pm.Model(coords={"region": list("abcdef")}):
+            effect = ps.clustered_normal("effect", centre=0, delta=0.5, dims="region")
+            pm.Normal("y", effect, 0.2, observed=[0.1, 0, -0.1, 2, 2.1, 1.9])
+            fit = pm.sample(step=ps.ReversibleJump())  # NUTS takes `effect`
     """
     model = pm.modelcontext(None)
     if (dims is None) == (size is None):

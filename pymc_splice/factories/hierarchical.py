@@ -76,8 +76,10 @@ def hierarchical_gpd(
 
     Examples
     --------
-    >>> model = ps.hierarchical_gpd(claims.loss, claims.peril, threshold=50, years=48)
-    >>> ps.cluster_partitions(ps.sample(model, random_seed=1), "xi")
+    .. code-block:: python
+
+        model = ps.hierarchical_gpd(claims.loss, claims.peril, threshold=50, years=48)
+        ps.cluster_partitions(ps.sample(model, random_seed=1), "xi")
     """
     data = sort_into_types(amount, group, threshold, years)
     return HierarchicalBlueprint.of(data, pooling, delta, delta_quantile).build_model()

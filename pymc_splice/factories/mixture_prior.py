@@ -40,7 +40,7 @@ class MixturePrior(Prior):
 
     Examples
     --------
-    >>> MixturePrior("gamma", shapes=[2, 8], scales=[2.5, 1.0], weights=[0.7, 0.3]).mean
+    >>> ps.MixturePrior("gamma", shapes=[2, 8], scales=[2.5, 1.0], weights=[0.7, 0.3]).mean
     5.9
     """
 

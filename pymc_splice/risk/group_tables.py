@@ -18,6 +18,13 @@ from pymc_splice.selection.ensemble import interval
 def group_summary(fit: Any, *, interval_probability: float = 0.9) -> pd.DataFrame:
     """One row a type: its data, its parameters, and the probability of an infinite mean.
 
+    Parameters
+    ----------
+    fit
+        Of `hierarchical_gpd`.
+    interval_probability
+        The mass of the credible intervals.
+
     Returns
     -------
     pandas.DataFrame

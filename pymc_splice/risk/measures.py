@@ -74,7 +74,15 @@ def layer_premium(
 def limited_expected_value(
     fit: Any, limit: ArrayLike | None, *, predictive: bool = False
 ) -> xr.DataArray:
-    """The mean of ``min(loss, limit)``; with None, the mean. Otherwise as `layer_premium`."""
+    """The mean of ``min(loss, limit)``.
+
+    Parameters
+    ----------
+    fit, predictive
+        As for `value_at_risk`.
+    limit
+        A number or an array. None gives the mean, which may be infinite: see `tail_value_at_risk`.
+    """
     asked = {"limit": arguments.limits("limit", limit)}
     is_open = np.isinf(asked["limit"])
     return _figure("limited_expected_value", fit, _limited, asked, predictive, needs_mean=is_open)
@@ -83,7 +91,17 @@ def limited_expected_value(
 def increased_limit_factor(
     fit: Any, limit: ArrayLike | None, *, base: float, predictive: bool = False
 ) -> xr.DataArray:
-    """The limited expected value at `limit`, over that at the basic limit `base`."""
+    """The limited expected value at `limit`, over that at the basic limit `base`.
+
+    Parameters
+    ----------
+    fit, predictive
+        As for `value_at_risk`.
+    limit
+        A number or an array. None is no limit.
+    base
+        One number, at which the factor is 1.
+    """
     asked = {"limit": arguments.limits("limit", limit)}
     base = positive_number("base", base)
 
@@ -97,7 +115,15 @@ def increased_limit_factor(
 def exceedance_probability(
     fit: Any, amount: ArrayLike, *, predictive: bool = False
 ) -> xr.DataArray:
-    """The probability that one claim is above `amount`. Otherwise as `value_at_risk`."""
+    """The probability that one claim is above `amount`.
+
+    Parameters
+    ----------
+    fit, predictive
+        As for `value_at_risk`.
+    amount
+        A number or an array.
+    """
     asked = {"amount": arguments.amounts("amount", amount)}
     return _figure(
         "exceedance_probability", fit, lambda law, x: np.exp(law.log_survival(x)), asked, predictive

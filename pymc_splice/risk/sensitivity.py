@@ -146,7 +146,9 @@ def prior_sensitivity(
 
     Examples
     --------
-    >>> print(ps.prior_sensitivity(ps.fit_zoo(losses, "*-pareto-*"), layers=[(10, 40)]))
+    >>> zoo = ps.fit_zoo(ps.load_example("danish"), "burr", random_seed=1, progressbar=False)
+    >>> sorted(ps.prior_sensitivity(zoo, layers=[(10, 40)]).zoos)
+    [0.5, 1.0, 2.0]
     """
     factors, zoo = _checked_widths(widths), _chosen(zoo, models)
     price = partial(

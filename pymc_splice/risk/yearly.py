@@ -44,6 +44,11 @@ def aggregate_loss(
     draws
         How many posterior draws to use. They are taken at even steps of the weight of their
         tails, and each has its own transform, since a year's claims all share one law.
+
+    Returns
+    -------
+    AggregateLoss
+        Its methods give means, quantiles, the treaty's premium and the insurer's surplus.
     """
     rate = positive_number("claims_per_year", claims_per_year)
     if rate > _MOST_CLAIMS:

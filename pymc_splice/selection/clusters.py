@@ -61,6 +61,11 @@ def cluster_partitions(fit: Any, parameter: str = "xi") -> pd.DataFrame:
 def cluster_counts(fit: Any, parameter: str = "xi") -> pd.DataFrame:
     """The probability of each number of components, and of components that have a member.
 
+    Parameters
+    ----------
+    fit, parameter
+        As for `cluster_partitions`.
+
     Returns
     -------
     pandas.DataFrame
@@ -80,7 +85,18 @@ def cluster_counts(fit: Any, parameter: str = "xi") -> pd.DataFrame:
 
 
 def co_clustering(fit: Any, parameter: str = "xi") -> pd.DataFrame:
-    """For each pair of groups, the posterior probability that they are in one cluster."""
+    """For each pair of groups, the posterior probability that they are in one cluster.
+
+    Parameters
+    ----------
+    fit, parameter
+        As for `cluster_partitions`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row and a column for each group.
+    """
     allocation, _, labels = _allocations(fit, parameter)
     shares = [(allocation == own[:, None]).mean(axis=0) for own in allocation.T]
     return pd.DataFrame(shares, index=pd.Index(labels, name="group"), columns=labels)
@@ -94,6 +110,15 @@ def delta_sensitivity(
     random_seed: Any = None,
 ) -> pd.DataFrame:
     """Refit the mixture with Delta at each quantile of the separate estimates' distances.
+
+    Parameters
+    ----------
+    fit
+        Of `hierarchical_gpd`.
+    quantiles
+        Each between 0 and 1, as for its ``delta_quantile``.
+    draws, random_seed
+        For each refit, as for `sample`.
 
     Returns
     -------

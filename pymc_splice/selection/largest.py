@@ -60,6 +60,11 @@ def check_largest_claims(fit: Any, *, warn: bool = True) -> LargestClaims:
         One model's fit, or a Zoo, whose most probable model is checked.
     warn
         Issue a `FitWarning` if the model misfits.
+
+    Returns
+    -------
+    LargestClaims
+        With a ``table`` by rank, and the ``warning``.
     """
     ensemble = Ensemble.of(fit)
     losses, best = ensemble.losses, ensemble.members[0]

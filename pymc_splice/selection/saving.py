@@ -61,7 +61,18 @@ def save(
 
 
 def load(path: str | os.PathLike[str]) -> Fit | Zoo | Segments:
-    """Read what `save` wrote, under either version of PyMC."""
+    """Read what `save` wrote, under either version of PyMC.
+
+    Parameters
+    ----------
+    path
+        A file from `save`, from a command, or from a fit's own ``to_netcdf``.
+
+    Returns
+    -------
+    Zoo, Segments or a fit
+        Whichever was saved. A truncated, foreign or newer file raises `InputError`.
+    """
     path = Path(path)
     try:
         with path.open("rb") as file:

@@ -32,6 +32,8 @@ class Segments:
     table
         A row for each segment: its number of claims, its best model with that model's
         probability, evidence, threshold and tail index, and any warning.
+    skipped
+        By label, why a segment has no zoo.
     """
 
     zoos: Mapping[str, Zoo]

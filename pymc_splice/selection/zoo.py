@@ -34,6 +34,10 @@ class Zoo:
         The ranking, as from `compare`.
     settings
         The priors, threshold, seed, numbers of draws and chains, and versions used.
+    warnings
+        Doubts about the data, or about the zoo as a whole.
+    failures
+        By name, why each model that failed could not be fitted.
     """
 
     losses: Losses

@@ -74,8 +74,9 @@ def fit_erlang_splice(
 
     Examples
     --------
-    >>> fit = ps.fit_erlang_splice(ps.Losses(amounts, truncation=(1, None)), threshold=17.0)
-    >>> ps.layer_premium(fit, retention=10)
+    >>> fit = ps.fit_erlang_splice(ps.load_example("danish"), threshold=17.0)
+    >>> round(float(ps.layer_premium(fit, retention=100)), 3)
+    0.093
     """
     if criterion not in ("aic", "bic"):
         raise unknown_name("criterion", criterion, ("aic", "bic"))

@@ -51,8 +51,10 @@ class ReversibleJump(BlockedStep):
 
     Examples
     --------
-    >>> with ps.hierarchical_gpd(amount, group, threshold=2.5, years=15):
-    ...     fit = pm.sample(step=ps.ReversibleJump())
+    .. code-block:: python
+
+        with ps.hierarchical_gpd(amount, group, threshold=2.5, years=15):
+            fit = pm.sample(step=ps.ReversibleJump())
     """
 
     name = "reversible_jump"
