@@ -34,7 +34,7 @@ def test_the_report_loads_nothing_else_and_fits_the_page(tab, report, media, wid
     requests, complaints = [], []
     tab.on("request", lambda request: requests.append(request.url))
     tab.on("console", lambda message: complaints.append(message.text))
-    tab.on("pageerror", complaints.append)
+    tab.on("pageerror", lambda error: complaints.append(error.message))
     tab.set_viewport_size({"width": width, "height": 800})
     tab.emulate_media(media=media)
     tab.goto(report.as_uri())
