@@ -22,8 +22,10 @@ def pytest_cmdline_main(config):
 
 
 def pytest_collection_modifyitems(config, items):
-    if "slow" not in config.getoption("markexpr"):
-        items[:] = [item for item in items if "slow" not in item.keywords]
+    """Long tests run only when `-m` names their marker."""
+    for marker in ("slow", "examples"):
+        if marker not in config.getoption("markexpr"):
+            items[:] = [item for item in items if not item.get_closest_marker(marker)]
 
 
 @pytest.fixture(scope="session")
