@@ -8,9 +8,12 @@ from scipy import special
 
 from pymc_splice.errors import unknown_name
 from pymc_splice.families.ops import Array, quietly
+from pymc_splice.families.variates import exponentials, gammas, panjer_counts
 
 # NumPy's Poisson generator refuses a larger mean.
 _LARGEST_MEAN = 1e18
+# Counting up from zero beats rejection while the mean plus three standard deviations is below this.
+_COUNTABLE = 50.0
 
 
 def complex_log1p(z: np.ndarray) -> np.ndarray:
@@ -52,7 +55,25 @@ class CountLaw(ABC):
         """log E[N (1 - gap)^(N - 1)]."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray: ...
+    def draw_large(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """As `draw`, in a time that does not grow with the counts."""
+
+    @quietly
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """Random counts. The shape must include the batch's."""
+        width = np.broadcast_shapes((1,), *(value.shape for value in self.values))[-1]
+        columns = [np.broadcast_to(v, (*shape[:-1], width)).reshape(-1, width) for v in self.values]
+        law = type(self)(*columns)
+        dispersion = law.mean / law.alpha
+        reach = law.mean + 3 * np.sqrt(law.mean * (1 + dispersion)) + dispersion
+        is_large = ~np.all(reach < _COUNTABLE, axis=1)
+        none = np.where(is_large[:, None], 1.0, np.exp(law.log_generating(1.0)))
+        a, b = dispersion / (1 + dispersion), (law.mean - dispersion) / (1 + dispersion)
+        counts = panjer_counts(rng, none, a, b, shape[-1])
+        if is_large.any():
+            large = type(self)(*(column[is_large] for column in columns))
+            counts[is_large] = large.draw_large(rng, (len(large.mean), shape[-1]))
+        return counts.reshape(shape)
 
 
 class Poisson(CountLaw):
@@ -68,7 +89,7 @@ class Poisson(CountLaw):
     def log_generating_slope(self, gap: Array) -> np.ndarray:
         return np.log(self.mean) - self.mean * gap
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+    def draw_large(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         return rng.poisson(np.fmin(self.mean, _LARGEST_MEAN), shape)
 
 
@@ -101,9 +122,9 @@ class NegativeBinomial(CountLaw):
     def log_generating_slope(self, gap: Array) -> np.ndarray:
         return np.log(self.mean) + self.log_generating(gap) * (1 + 1 / self.alpha)
 
-    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        mixed = rng.standard_gamma(self.alpha, shape) * (self.mean / self.alpha)
-        return Poisson(mixed).draw(rng, shape)
+    def draw_large(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        mixed = gammas(rng, self.alpha, shape) * (self.mean / self.alpha)
+        return Poisson(mixed).draw_large(rng, shape)
 
 
 class Geometric(NegativeBinomial):
@@ -123,7 +144,7 @@ class Geometric(NegativeBinomial):
 
     @quietly
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        waits = rng.standard_exponential(shape) / np.log1p(1 / self.mean)
+        waits = exponentials(rng, shape) / np.log1p(1 / self.mean)
         return np.fmin(waits, _LARGEST_MEAN).astype(np.int64)
 
 

@@ -1,17 +1,25 @@
 """Sums and maxima of a given number of independent claims."""
 
+import math
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from pymc_splice.families.family import Family, HazardFamily
 from pymc_splice.families.heavy import InverseGamma
 from pymc_splice.families.light import Exponential, Gamma, InverseGaussian, Lognormal
 from pymc_splice.families.ops import Array, quietly
+from pymc_splice.families.variates import Shape, exponentials, gammas, normals, uniforms
 
 # Claims drawn at once: the temporaries then stay in the cache.
-_BLOCK = 1 << 14
+_BLOCK = 1 << 15
+# A history's claims fill about this many strips, so that little of the last one is wasted.
+_STRIPS, _WIDEST_STRIP = 8, 4096
+# An amount that underflowed must not pass for a period without claims.
+_TINY = float(np.finfo(float).tiny)
 
 # Shortcuts only. They go by exact type, since a subclass may have changed the formulas.
 _SUMS: dict[type[Family], Callable[[Any, Array], Family]] = {
@@ -19,11 +27,11 @@ _SUMS: dict[type[Family], Callable[[Any, Array], Family]] = {
     Gamma: lambda law, n: Gamma(n * law.shape, law.scale),
     InverseGaussian: lambda law, n: InverseGaussian(n * law.mean, n**2 * law.shape),
 }
-_DRAWS: dict[type[Family], Callable[[Any, np.random.Generator, int], np.ndarray]] = {
-    Gamma: lambda law, rng, n: law.scale * rng.standard_gamma(law.shape, n),
-    InverseGamma: lambda law, rng, n: law.scale / rng.standard_gamma(law.shape, n),
+_DRAWS: dict[type[Family], Callable[[Any, np.random.Generator, Shape], np.ndarray]] = {
+    Gamma: lambda law, rng, n: law.scale * gammas(rng, law.shape, n),
+    InverseGamma: lambda law, rng, n: law.scale / gammas(rng, law.shape, n),
     InverseGaussian: lambda law, rng, n: rng.wald(law.mean, law.shape, n),
-    Lognormal: lambda law, rng, n: np.exp(law.mu + law.sigma * rng.standard_normal(n)),
+    Lognormal: lambda law, rng, n: np.exp(law.mu + law.sigma * normals(rng, n)),
 }
 
 
@@ -45,47 +53,65 @@ def rearranged(law: Family, change: Callable[[Array], Array]) -> Family:
 @quietly
 def draw_sums(claim: Family, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A sum for each count. The claim's batch broadcasts against the counts."""
-    claim, count, some = _where_claimed(claim, counts)
     if has_closed_sum(type(claim)):
-        return _placed(_draw(sum_law(claim, count), rng, count.size), some)
-    ends, sums, first = np.cumsum(count), np.empty(count.size), 0
-    while first < count.size:
-        before = ends[first] - count[first]
-        part = slice(first, max(first + 1, int(np.searchsorted(ends, before + _BLOCK))))
-        claims = _draw(_repeated(claim, part, count[part]), rng, ends[part.stop - 1] - before)
-        sums[part] = np.add.reduceat(claims, ends[part] - count[part] - before)
-        first = part.stop
-    return _placed(sums, some)
+        sums = _draw(sum_law(claim, np.maximum(counts, 1)), rng, counts.shape)
+        return np.where(counts > 0, np.maximum(sums, _TINY, out=sums), 0.0)
+    # A row holds the periods that share a law: as a rule, one history.
+    is_shared = all(np.shape(value)[-1:] in ((), (1,)) for value in (*claim.values, claim.start))
+    shape = (*counts.shape[:-1], 1) if is_shared else counts.shape
+    claim = rearranged(claim, lambda value: np.broadcast_to(value, shape).reshape(-1, 1))
+    left = np.array(counts, dtype=np.int64, order="C").reshape(math.prod(shape), -1)
+    return _sum_one_by_one(claim, left, rng).reshape(counts.shape)
 
 
 @quietly
 def draw_maxima(claim: Family, counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """A maximum for each count, by inverting F^count: one draw, however many the claims."""
-    claim, count, some = _where_claimed(claim, counts)
-    log_cdf = -rng.standard_exponential(count.size) / count
-    return _placed(claim.invert(log_cdf, np.log(-np.expm1(log_cdf))), some)
+    some, maxima = counts > 0, np.zeros(counts.shape)
+    claim = rearranged(claim, lambda value: np.broadcast_to(value, counts.shape)[some])
+    log_cdf = -exponentials(rng, np.count_nonzero(some)) / counts[some]
+    maxima[some] = np.maximum(claim.invert(log_cdf, np.log(-np.expm1(log_cdf))), _TINY)
+    return maxima
 
 
-def _draw(law: Family, rng: np.random.Generator, count: int) -> np.ndarray:
+def _draw(law: Family, rng: np.random.Generator, shape: Shape) -> np.ndarray:
+    """The family's own formula turns compiled standard numbers into claims."""
     if shortcut := _DRAWS.get(type(law)):
-        return shortcut(law, rng, count)
+        return shortcut(law, rng, shape)
     if isinstance(law, HazardFamily):
-        return law.at_log_hazard(np.log(rng.standard_exponential(count)))
-    return law.draw(rng, count)
+        return law.at_log_hazard(np.log(exponentials(rng, shape)))
+    return law.quantile(uniforms(rng, shape))
 
 
-def _repeated(law: Family, part: slice, times: np.ndarray) -> Family:
-    return rearranged(law, lambda value: np.repeat(value[part], times))
+def _sum_one_by_one(claim: Family, left: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Claims come in strips of one law each, so a formula works on its parameters once a strip."""
+    needed = left.sum(axis=1)
+    width = int(np.clip(needed.mean() / _STRIPS, 1, _WIDEST_STRIP))
+    owners = np.repeat(np.arange(len(left)), -(-needed // width))
+    sums, reached = np.zeros(left.shape), np.zeros(len(left), dtype=np.int64)
+    for first in range(0, len(owners), _BLOCK // width):
+        rows = owners[first : first + _BLOCK // width]
+        strips = _draw(rearranged(claim, itemgetter(rows)), rng, (len(rows), width))
+        _deal(strips, rows, reached, left, sums)
+    return sums
 
 
-def _where_claimed(claim: Family, counts: np.ndarray) -> tuple[Family, np.ndarray, np.ndarray]:
-    some = counts > 0
-    flat = rearranged(claim, lambda value: np.broadcast_to(value, counts.shape)[some])
-    return flat, counts[some], some
-
-
-def _placed(amounts: np.ndarray, some: np.ndarray) -> np.ndarray:
-    result = np.zeros(some.shape)
-    # An amount that underflowed must not pass for a period without claims.
-    result[some] = np.maximum(amounts, np.finfo(float).tiny)
-    return result
+@njit(cache=True, nogil=True)
+def _deal(
+    strips: np.ndarray, rows: np.ndarray, reached: np.ndarray, left: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add each strip's claims to the periods of its row that still have some left to draw."""
+    width = strips.shape[1]
+    for strip in range(len(rows)):
+        row, at = rows[strip], 0
+        period = reached[row]
+        while at < width and period < left.shape[1]:
+            count = left[row, period]
+            taken = count if count < width - at else width - at
+            total = _TINY if taken else 0.0
+            for claim in range(at, at + taken):
+                total += strips[strip, claim]
+            sums[row, period] += total
+            left[row, period] = count - taken
+            at, period = at + taken, period + (taken == count)
+        reached[row] = period

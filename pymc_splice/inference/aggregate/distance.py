@@ -3,15 +3,19 @@
 import math
 
 import numpy as np
-from scipy.stats import binom, hypergeom
+from numba import njit
+from scipy.special import betaln
+from scipy.stats import hypergeom
 
 from pymc_splice.errors import unknown_name
 from pymc_splice.families.ops import quietly
+from pymc_splice.families.variates import uniforms
 
 DISTANCES = ("wasserstein", "log_wasserstein")
 # With this many zeros or more, spare periods pay for themselves.
 _FEWEST_ZEROS = 2
 _SPARE_SHARE = 0.5
+_NEGLIGIBLE = 1e-12
 
 
 class Matcher:
@@ -50,28 +54,80 @@ class Matcher:
 
     def merge(self, pairs: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """From each two rows, a random mix with the right zeros, and the share of such mixes."""
-        first, second = pairs[::2], pairs[1::2]
-        is_open = (first == 0) != (second == 0)
-        needed = self.zeros - np.count_nonzero((first == 0) & (second == 0), axis=1)
-        keys = np.where(is_open, rng.random(first.shape), 2.0)
-        cut = np.sort(keys)[np.arange(len(keys)), np.clip(needed, 0, self.length - 1)]
-        mixed = np.where(is_open, (first + second) * (keys >= cut[:, None]), first)
-        return mixed, binom.pmf(needed, np.count_nonzero(is_open, axis=1), 0.5)
+        mixed = uniforms(rng, (len(pairs) // 2, self.length))
+        tally = np.empty((2, len(mixed)), dtype=np.int64)
+        _mix(np.ascontiguousarray(pairs), self.zeros, mixed, tally)
+        is_possible = (tally[1] >= 0) & (tally[1] <= tally[0])
+        choices, needed = tally * is_possible
+        log_ways = -betaln(needed + 1, choices - needed + 1) - np.log1p(choices)
+        return mixed, is_possible * np.exp(log_ways - choices * math.log(2))
 
     @quietly
     def compare(self, histories: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each row, its distance and the weight of its zeros. A mismatch is infinitely far."""
-        positive = histories != 0
-        weight = self.share_by_zeros[self.periods - np.count_nonzero(positive, axis=1)]
-        rows = np.flatnonzero(weight > 1e-12)
-        kept, positive = histories[rows], positive[rows]
-        if self.periods > self.length:
-            positive &= np.cumsum(positive, axis=1, dtype=np.int32) <= len(self.target)
-        kept = (kept if self.units is None else kept / self.units)[positive]
-        gaps = abs(self._sorted(kept.reshape(len(rows), len(self.target))) - self.target)
+        scaled = np.ascontiguousarray(histories if self.units is None else histories / self.units)
+        kept, weight = np.empty((len(histories), len(self.target) + 1)), np.empty(len(histories))
+        count = _keep_matches(scaled, self.share_by_zeros, kept, weight)
         distance = np.full(len(histories), np.inf)
-        distance[rows] = gaps.sum(axis=1) / self.length
-        return np.where(np.isnan(distance), np.inf, distance), weight
+        _measure(self._sorted(kept[:count, :-1]), self.target, weight, distance)
+        return distance / self.length, weight
 
     def _sorted(self, amounts: np.ndarray) -> np.ndarray:
+        # NumPy's vectorised sort is ten times as fast as Numba's.
         return np.sort(np.log(amounts) if self.in_logs else amounts, axis=-1)
+
+
+@njit(cache=True, nogil=True)
+def _mix(pairs: np.ndarray, zeros: int, mixed: np.ndarray, tally: np.ndarray) -> None:
+    """Replace the uniform numbers in `mixed` by the mixes.
+
+    `tally` gets how many periods are zero in just one of a pair, and how many of those must be.
+    """
+    for row in range(len(mixed)):
+        choices, needed = 0, zeros
+        for period in range(mixed.shape[1]):
+            first, second = pairs[2 * row, period] == 0, pairs[2 * row + 1, period] == 0
+            choices += first != second
+            needed -= first & second
+        tally[0, row], tally[1, row] = choices, needed
+        for period in range(mixed.shape[1]):
+            one, other = pairs[2 * row, period], pairs[2 * row + 1, period]
+            is_open = (one == 0) != (other == 0)
+            is_zero = is_open & (mixed[row, period] * choices < needed)
+            mixed[row, period] = 0.0 if is_zero else (other if one == 0 else one)
+            choices -= is_open
+            needed -= is_zero
+
+
+@njit(cache=True, nogil=True)
+def _keep_matches(
+    histories: np.ndarray, share_by_zeros: np.ndarray, kept: np.ndarray, weight: np.ndarray
+) -> int:
+    """Weigh each history's zeros, and copy the first totals above zero of those that can match.
+
+    The last column of `kept` takes the surplus. Returns the number of rows copied.
+    """
+    count, last = 0, kept.shape[1] - 1
+    for row in range(len(histories)):
+        found = 0
+        for period in range(histories.shape[1]):
+            kept[count, found if found < last else last] = histories[row, period]
+            found += histories[row, period] != 0
+        share = share_by_zeros[histories.shape[1] - found]
+        weight[row] = share if share > _NEGLIGIBLE else 0.0
+        count += share > _NEGLIGIBLE
+    return count
+
+
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _measure(kept: np.ndarray, target: np.ndarray, weight: np.ndarray, gaps: np.ndarray) -> None:
+    """For each history with a weight, the summed gap of its row in `kept`, unless that is NaN."""
+    count = 0
+    for row in range(len(weight)):
+        if weight[row] > 0:
+            total = 0.0
+            for rank in range(len(target)):
+                total += abs(kept[count, rank] - target[rank])
+            if total < np.inf:
+                gaps[row] = total
+            count += 1
