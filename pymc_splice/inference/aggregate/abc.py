@@ -1,5 +1,6 @@
 """Goffard and Laub's ABC-SMC, on whole populations at once. It knows nothing of any model."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,6 +20,11 @@ _SEARCH, _LONGEST_SEARCH = 0.4, 0.6
 # Below this many effective particles a simulation, a better proposal is not worth seeking.
 _LOW_YIELD = 0.02
 _SMALLEST_GENERATION = 120
+# One heavy weight can hold a generation's effective size down for long. A new proposal covers
+# that particle, so a generation is cut short at this multiple of the last one's simulations.
+_LARGEST_GROWTH = 3
+# The prior may seldom match the zeros. The first is cut short at this many simulations a particle.
+_LONGEST_FIRST = 10
 _FEWEST_FOR_A_PROPOSAL = 8.0
 _FEWEST_FOR_A_RESULT = 3.0
 
@@ -77,13 +83,15 @@ class AbcRun:
         before, self.matched = self.budget.spent, 0.0
         for population in self.populations:
             population.begin_generation(self.tolerance)
+        lowest, most = min(self.wanted, self.tolerance), math.inf
         if self.is_last:
-            tally = self._fill(self.goal, min(self.wanted, self.tolerance), 1.0)
+            tally = self._fill(self.goal, lowest, 1.0, most)
         else:
-            tally = self._fill(self.search_size, self.tolerance, _LONGEST_SEARCH)
-        clouds = [population.cloud(self.tolerance) for population in self.populations]
-        kept = self.goal if self.is_last else self.search_size / 2
-        tolerance = max(_tolerance_leaving(clouds, kept), min(self.wanted, self.tolerance))
+            most = _LONGEST_FIRST * self.search_size * len(self.rngs)
+            if self.history:
+                most = max(most, _LARGEST_GROWTH * self.history[-1].simulations)
+            tally = self._fill(self.search_size, self.tolerance, _LONGEST_SEARCH, most)
+        tolerance = self._shrunk(self.goal if self.is_last else self.search_size / 2, lowest)
         clouds = [population.cloud(tolerance) for population in self.populations]
         simulations, distance, zeros, refused = tally
         rate = zeros[distance <= tolerance].sum() / simulations
@@ -92,15 +100,30 @@ class AbcRun:
             self._check_result(clouds)
             self.done = True
         else:
-            self._prepare(self.history[-1], self.budget.spent - before)
+            self._prepare(self.history[-1], self.budget.spent - before, simulations >= most)
         return self.history[-1]
 
-    def _prepare(self, generation: Generation, cost: float) -> None:
+    def _size_within(self, tolerance: float) -> float:
+        return float(np.mean([p.cloud(tolerance).effective_size for p in self.populations]))
+
+    def _shrunk(self, size: float, lowest: float) -> float:
+        """The smallest tolerance from `lowest` on that leaves the chains this effective size."""
+        # Generations are pooled anew at each tolerance, which the search below leaves out.
+        if lowest and self._size_within(lowest) >= size:
+            return lowest
+        clouds = [population.cloud(self.tolerance) for population in self.populations]
+        distances = np.sort(np.concatenate([cloud.distance for cloud in clouds]))
+        if not distances.size:
+            return self.tolerance
+        sizes = np.mean([cloud.effective_sizes(distances) for cloud in clouds], axis=0)
+        return max(float(distances[np.argmax(sizes >= min(size, sizes.max()))]), lowest)
+
+    def _prepare(self, generation: Generation, cost: float, was_cut: bool) -> None:
         tolerance, clouds, spent = generation.tolerance, generation.clouds, self.budget.spent
         for chain, (cloud, rng) in enumerate(zip(clouds, self.rngs, strict=True)):
             if cloud.effective_size >= _FEWEST_FOR_A_PROPOSAL:
                 self.proposals[chain] = KernelDensity(cloud.points, cloud.weights, rng)
-        is_stuck = tolerance >= self.tolerance
+        is_stuck = tolerance >= self.tolerance and not was_cut
         # Half of a generation is new, half of that is kept, and the next would cost double.
         gained = self.search_size / 4
         is_slow = (
@@ -113,12 +136,13 @@ class AbcRun:
             self.tolerance = tolerance
 
     def _fill(
-        self, size: float, tolerance: float, until: float
+        self, size: float, tolerance: float, until: float, most: float
     ) -> tuple[int, np.ndarray, np.ndarray, int]:
         """Simulate until the chains have this effective size within the tolerance.
 
-        Returns the number simulated, the accepted's distances and weights of zeros, and the
-        number refused.
+        It stops once the share `until` of the budget is spent. After `most` simulations, enough
+        for a proposal will do. Returns the number simulated, the accepted's distances and weights
+        of zeros, and the number refused.
         """
         chains, each, checked, refused = len(self.rngs), 0, 0, 0
         distances, zeros = [], []
@@ -134,7 +158,8 @@ class AbcRun:
             each += max(count, 1)
             if tolerance and each > 1.1 * checked:
                 checked = each
-                if np.mean([p.cloud(tolerance).effective_size for p in self.populations]) >= size:
+                enough = size if each * chains < most else 2 * _FEWEST_FOR_A_PROPOSAL
+                if self._size_within(tolerance) >= enough:
                     break
         return each * chains, np.concatenate(distances), np.concatenate(zeros), refused
 
@@ -171,12 +196,3 @@ class AbcRun:
             f"{self.budget.seconds:.0f} s) without finding a posterior. {cause} Check that the "
             'model and its priors suit the data, raise the budget, or use the method "exact".'
         )
-
-
-def _tolerance_leaving(clouds: list[Cloud], size: float) -> float:
-    """The smallest tolerance that leaves the chains this effective size, or else the largest."""
-    distances = np.sort(np.concatenate([cloud.distance for cloud in clouds]))
-    if not distances.size:
-        return float(np.finfo(float).max)
-    sizes = np.mean([cloud.effective_sizes(distances) for cloud in clouds], axis=0)
-    return float(distances[np.argmax(sizes >= size) if sizes.max() >= size else -1])
