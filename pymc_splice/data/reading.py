@@ -164,7 +164,8 @@ class Columns:
 
 def read_columns(
     source: Any,
-    names: Sequence[str],
+    amount: str | None,
+    others: Sequence[str] = (),
     *,
     drop_invalid: bool = False,
     sheet: str | None = None,
@@ -175,11 +176,16 @@ def read_columns(
 ) -> Columns:
     """Read several columns of numbers that are zero or more, parsed as by `read_losses`.
 
-    Totals are recognised in the first of the columns.
+    The amounts come first. With None for their name, they are the one other column that can be.
     """
     decimal = _decimal_mark(decimal)
-    table = _open(source, names, sheet, encoding, delimiter, decimal)
-    columns = [table.find(name) for name in names]
+    wanted = [*others] if amount is None else [amount, *others]
+    table = _open(source, wanted, sheet, encoding, delimiter, decimal)
+    columns = [table.find(name) for name in others]
+    columns.insert(0, choose_amount(table, columns) if amount is None else table.find(amount))
+    names = [amount or columns[0].name, *others]
+    if len({id(column) for column in columns}) < len(columns):
+        raise InputError(f"The columns {', '.join(map(repr, names))} must all be different ones.")
     parsed = [parse_numbers(table, columns[0], decimal)]
     parsed += [parse_numbers(table, one, decimal, likely=parsed[0].decimal) for one in columns[1:]]
     keep = claim_rows(table, columns[0], parsed[0].values, total_row)

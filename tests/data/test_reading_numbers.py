@@ -118,8 +118,8 @@ def test_nothing_left_after_dropping_is_an_error():
 def test_several_columns_are_read_together_and_may_hold_zeros():
     text = b"Month;Paid;Count\n1;1.200,50;3\n2;0;0\n3;;1\n4;99,5;1\nTotal;1.300,00;5\n"
     with pytest.raises(InputError, match=r"missing \(line 4\)"):
-        read_columns(text, ["paid", "count"])
-    columns = read_columns(text, ["paid", "count"], drop_invalid=True)
+        read_columns(text, "paid", ["count"])
+    columns = read_columns(text, "paid", ["count"], drop_invalid=True)
     np.testing.assert_array_equal(columns["paid"], [1200.5, 0, 99.5])
     np.testing.assert_array_equal(columns["count"], [3, 0, 1])
     assert len(columns.notes) == 2

@@ -3,13 +3,11 @@
 import argparse
 import math
 import sys
-import tempfile
 import textwrap
-from pathlib import Path
 from typing import Any
 
 from pymc_splice.cli.data_options import add_format_arguments, format_options
-from pymc_splice.cli.outputs import add_output_arguments
+from pymc_splice.cli.outputs import add_output_arguments, written_aside
 from pymc_splice.cli.report_options import report_options_from
 from pymc_splice.errors import InputError, positive_number
 from pymc_splice.files import prepare_folder
@@ -20,6 +18,7 @@ _CHAINS = 2
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [options]"
     parser.add_argument(
         "file", help="a row a period, as CSV, TSV, .xlsx or Parquet, or - for stdin"
     )
@@ -126,20 +125,14 @@ def run(args: argparse.Namespace) -> None:
     report = TotalsReport(
         fits, column, report_options, args.next_exposure, [*failures, *notes], settings
     )
-    # Written aside and moved in together, so that old and new results never mix.
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
-        report.write(Path(aside))
+    with written_aside(folder) as aside:
+        report.write(aside)
         for name, fitted in fits.items():
-            save(fitted.to_fit(), Path(aside) / f"{name}.nc")
-        for path in list(Path(aside).iterdir()):
-            path.replace(folder / path.name)
+            save(fitted.to_fit(), aside / f"{name}.nc")
     table = report.ranking[["method", "probability", "log_evidence", "log_evidence_se"]]
     paragraphs = [*report.answer(), *(f"Note: {doubt}" for doubt in report.doubts())]
     text = "\n\n".join([table.round(3).to_string(), *(textwrap.fill(p, 100) for p in paragraphs)])
-    text += f"\n\nWrote {', '.join(outputs)} and each model's fit to {folder}"
-    # A column's name may have letters that the terminal's code page lacks.
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(f"{text}\n\nWrote {', '.join(outputs)} and each model's fit to {folder}")
 
 
 def _read(args: argparse.Namespace) -> tuple[Any, str, tuple[str, ...]]:
@@ -149,23 +142,10 @@ def _read(args: argparse.Namespace) -> tuple[Any, str, tuple[str, ...]]:
     implied = "stop_loss" if args.retention is not None else "quota_share" if args.share else "sum"
     summary = Summary.checked(args.summary or implied, args.share, args.retention)
     others = [name for name in (args.counts, args.exposure) if name]
-    column = args.column or _only_amounts(args, others)
-    if len({column, *others}) <= len(others):
-        raise InputError("--column, --counts and --exposure must name different columns.")
-    columns = read_columns(args.file, [column, *others], **format_options(args))
+    columns = read_columns(args.file, args.column, others, **format_options(args))
+    column = next(iter(columns.values))
     counts, exposure = (columns[name] if name else None for name in (args.counts, args.exposure))
     return Totals.checked(columns[column], counts, exposure, summary), column, columns.notes
-
-
-def _only_amounts(args: argparse.Namespace, others: list[str]) -> str:
-    from pymc_splice.data.choosing import choose_amount
-    from pymc_splice.data.reading import _decimal_mark, _open
-
-    if args.file == "-":
-        raise InputError("Name the totals with --column when they come from standard input.")
-    decimal = _decimal_mark(args.decimal)
-    table = _open(args.file, others, args.sheet, args.encoding, args.delimiter, decimal)
-    return choose_amount(table, [table.find(name) for name in others]).name
 
 
 def _prior(text: str) -> tuple[str, Any]:
