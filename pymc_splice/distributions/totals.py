@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytensor.tensor as pt
+from pymc.distributions.simulator import SimulatorRV
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.graph.replace import _vectorize_node
@@ -74,6 +76,19 @@ def _already_batched(op: _LogLikelihood, node: Apply, *inputs: Array) -> Apply:
     return op.make_node(*inputs)
 
 
+class _Simulator(pm.Simulator):
+    """PyMC's own builds its node without a generator, which PyTensor 3 deprecates."""
+
+    @classmethod
+    def rv_op(cls, *parameters: Array, rng: Any = None, size: Any = None, **terms: Any) -> Array:
+        members = {name: terms[name] for name in ("signature", "fn", "epsilon")}
+        members |= {f"_{name}": terms[name] for name in ("distance", "sum_stat")}
+        members |= {"name": terms["class_name"], "dtype": "float64", "inplace": False}
+        op = type(terms["class_name"], (SimulatorRV,), members)()
+        rng = pytensor.shared(np.random.default_rng()) if rng is None else rng
+        return op.make_node(rng, size, *parameters).default_output()
+
+
 def observe_compound(
     compound: Compound, totals: Totals, values: Mapping[str, Array], exposure: Array, *, exact: bool
 ) -> None:
@@ -119,7 +134,7 @@ def observe_simulator(
 
 def _observe(draw: Callable[..., np.ndarray], parameters: Sequence[Array], totals: Totals) -> None:
     amount = np.array(totals.amount)
-    pm.Simulator(
+    _Simulator(
         "total",
         draw,
         *parameters,
