@@ -1,12 +1,13 @@
 """Repeat the studies of Goffard and Laub, by ABC and by the exact likelihood.
 
-    python paper_studies.py toy stop-loss dependent
-    python paper_studies.py injury --injury australian-injury.csv
+    python benchmarks/aggregate_studies.py toy stop-loss dependent [--periods 50] [--seeds 1 2 3]
+    python benchmarks/aggregate_studies.py injury claims --injury australian-injury.csv
 
 The file has a row a claim, with the columns month and loss (ausautoBI8999 of CASdatasets).
 """
 
 import argparse
+import time
 import warnings
 
 import numpy as np
@@ -34,7 +35,19 @@ def fit(args, method, totals, frequency, severity, bounds, **options):
     model = ps.aggregate(totals, frequency, severity, priors=priors, method=method, **options)
     budget = {"max_simulations": args.simulations, "distance": args.distance}
     budget = budget if method == "abc" else {}
-    return ps.sample(model, args.draws, chains=2, random_seed=1, **budget)
+    began = time.process_time()
+    result = ps.sample(model, args.draws, chains=2, random_seed=1, **budget)
+    stats, cost = result.sample_stats, f"{time.process_time() - began:.0f} s"
+    if method == "abc":
+        spent, tolerance = int(stats["simulations"].sum()), float(stats["tolerance"][-1])
+        cost += f", {spent:,} simulations, tolerance {tolerance:.3g}"
+    stats.attrs["cost"] = cost
+    return result
+
+
+def row(cells, result):
+    notes = result.sample_stats.attrs
+    print("| " + " | ".join([*cells, notes.get("cost", ""), notes["warning"]]) + " |", flush=True)
 
 
 def show(label, result, names, probability=None):
@@ -43,13 +56,17 @@ def show(label, result, names, probability=None):
         median, low, high = np.quantile(result.posterior[name], [0.5, 0.025, 0.975])
         cells.append(f"{name.partition('_')[2]} {median:.3g} ({low:.3g} to {high:.3g})")
     cells += [] if probability is None else [f"probability {probability:.2f}"]
-    cells += ["warned"] * bool(result.sample_stats.attrs["warning"])
-    print("| " + " | ".join(cells) + " |", flush=True)
+    row(cells, result)
 
 
 def show_compared(label, fits, bounds):
     for name, probability in ps.compare(fits)["probability"].items():
         show(f"{label}, {name}", fits[name], bounds[name], probability)
+
+
+def variants(args, counts):
+    chosen = {"totals": None, "counts": counts}
+    return [(name, chosen[name]) for name in args.data]
 
 
 def toy(args):
@@ -69,7 +86,7 @@ def toy(args):
             cells.append(
                 f"mean off by {(draws.mean() - mean) / sd:.2f} sd, sd x {draws.std() / sd:.2f}"
             )
-        print("| " + " | ".join(cells) + " |", flush=True)
+        row(cells, result)
 
 
 def stop_loss(args):
@@ -78,7 +95,7 @@ def stop_loss(args):
     n = rng.negative_binomial(4, 2 / 3, args.periods)
     x = np.maximum([rng.weibull(1 / 3, count).sum() - 1 for count in n], 0)
     for method in args.methods:
-        for label, counts in (("totals", None), ("with counts", n)):
+        for label, counts in variants(args, n):
             options = {"counts": counts, "summary": "stop_loss", "retention": 1.0}
             # Given the counts, the paper compares severities alone: one frequency prior for both.
             shared = {} if counts is None else NEGATIVE_BINOMIAL
@@ -95,20 +112,20 @@ def dependent(args):
     n = rng.poisson(4, args.periods)
     x = rng.gamma(n, 2 * np.exp(0.2 * n))
     bounds = {"frequency_mean": (0, 10), "severity_scale": (0, 20), "severity_delta": (-1, 1)}
+    print(f"Periods without claims: {np.sum(n == 0)}, of {len(n) * np.exp(-4):.1f} expected")
     for method in args.methods:
-        for label, counts in (("totals", None), ("with counts", n)):
+        for label, counts in variants(args, n):
             result = fit(args, method, x, "poisson", "dependent_exponential", bounds, counts=counts)
             show(f"{method}, {label}", result, bounds)
 
 
 def injury(args):
     """Australian injury claims, summed by month, under the priors of the paper's Table 7."""
-    claims = pd.read_csv(args.injury)
-    months = claims.groupby("month")["loss"].agg(["sum", "size"])
+    months = pd.read_csv(args.injury).groupby("month")["loss"].agg(["sum", "size"])
     frequency = {"frequency_alpha": (0, 20), "frequency_p": (0, 1)}
     bounds = {name: frequency | own for name, own in INJURY.items()}
     for method in args.methods:
-        for label, counts in (("totals", None), ("with counts", months["size"])):
+        for label, counts in variants(args, months["size"]):
             fits = {
                 name: fit(
                     args, method, months["sum"], "negative_binomial", name, own, counts=counts
@@ -116,21 +133,29 @@ def injury(args):
                 for name, own in bounds.items()
             }
             show_compared(f"{method}, {label}", fits, bounds)
-    zoo = ps.fit_zoo(claims["loss"], models=list(INJURY), random_seed=1, cores=1, progressbar=False)
-    for name, row in zoo.table.iterrows():
+
+
+def claims(args):
+    """The same claims one by one, under the default priors."""
+    losses = pd.read_csv(args.injury)["loss"]
+    zoo = ps.fit_zoo(losses, models=list(INJURY), random_seed=1, cores=1, progressbar=False)
+    for name, entry in zoo.table.iterrows():
         names = [variable.replace("severity", "body") for variable in INJURY[name]]
-        label = f"single claims, {name}, log evidence {row['log_evidence']:.0f}"
-        show(label, zoo[name], names, row["probability"])
+        label = f"single claims, {name}, log evidence {entry['log_evidence']:.0f}"
+        show(label, zoo[name], names, entry["probability"])
 
 
 def main():
     studies = {"toy": toy, "stop-loss": stop_loss, "dependent": dependent, "injury": injury}
+    studies["claims"] = claims
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="+", choices=studies)
     parser.add_argument("--methods", nargs="+", choices=["abc", "exact"], default=["abc", "exact"])
+    data = ["totals", "counts"]
+    parser.add_argument("--data", nargs="+", choices=data, default=data, help="what is observed")
     parser.add_argument("--injury", default="australian-injury.csv")
     parser.add_argument("--periods", type=int, default=250, help="the paper has 50 and 250")
-    parser.add_argument("--seed", type=int, default=1, help="of the simulated data")
+    parser.add_argument("--seeds", nargs="+", type=int, default=[1], help="of the simulated data")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--simulations", type=int)
     parser.add_argument("--distance", default="wasserstein")
@@ -138,7 +163,8 @@ def main():
     warnings.simplefilter("ignore", ps.FitWarning)
     for name in args.studies:
         print(f"\n{studies[name].__doc__} Medians, with 95% intervals.\n")
-        studies[name](args)
+        for args.seed in args.seeds:  # noqa: B020
+            studies[name](args)
 
 
 if __name__ == "__main__":
