@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from pymc_splice.families.ops import NUMPY, Array, Ops, quietly
 from pymc_splice.families.quadrature import FARTHEST, log_area
@@ -85,6 +84,8 @@ class Law(ABC):
     @quietly
     def solve(self, log_cdf: Array, log_survival: Array) -> np.ndarray:
         """`invert` for any continuous law, by finding the root in log x."""
+        from scipy.optimize import elementwise  # Slow to load, and no sampler's worker needs it.
+
         from_below = log_cdf < LOG_HALF
         target = np.where(from_below, np.log(-log_cdf), np.log(-log_survival))
 

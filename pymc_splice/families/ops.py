@@ -62,6 +62,10 @@ class Ops:
         """The log cdf of the standard normal law."""
         return special.log_ndtr(z)
 
+    def log_gammainc(self, a: Array, log_x: Array, upper: bool) -> Array | None:
+        """A library's own `special.log_gammainc`, or None if that formula is to serve."""
+        return None
+
     def branch(
         self, condition: Array, if_true: Callable, if_false: Callable, *arguments: Array
     ) -> Array:

@@ -26,6 +26,11 @@ def log_difference(ops: Ops, larger: Array, smaller: Array) -> Array:
     )
 
 
+def log_sum(first: Array, second: Array) -> Array:
+    """np.logaddexp, in operations that vectorise and are several times faster. One is finite."""
+    return np.maximum(first, second) + np.log1p(np.exp(-np.abs(first - second)))
+
+
 def log_softplus(ops: Ops, y: Array) -> Array:
     """log(log(1 + exp(y)))."""
     return ops.where(y < _LINEAR, y, ops.log(ops.softplus(ops.maximum(y, _LINEAR))))
@@ -67,6 +72,8 @@ def expm1_over(ops: Ops, xi: Array, h: Array) -> Array:
 
 def log_gammainc(ops: Ops, a: Array, log_x: Array, *, upper: bool) -> Array:
     """The log of the regularised lower or upper incomplete gamma function, at exp(log_x)."""
+    if (own := ops.log_gammainc(a, log_x, upper)) is not None:
+        return own
     # Compute the smaller of the two, and take the other as its complement.
     lower_is_small = ops.where(a < 1, a * log_x < -1e-3, log_x < ops.log(a))
     small = ops.branch(

@@ -25,7 +25,7 @@ class Particles(NamedTuple):
     log_start: np.ndarray
     log_ratio: np.ndarray
 
-    def take(self, rows: np.ndarray) -> "Particles":
+    def take(self, rows: np.ndarray | slice) -> "Particles":
         return Particles(*(array[rows] for array in self))
 
 
@@ -118,10 +118,10 @@ def metropolis(
         gain = proposed.log_start - current.log_start + log_correction
         gain += beta * (proposed.log_ratio - current.log_ratio)
     accepted = gain > -rng.standard_exponential(len(gain))
-    merged = Particles(*(array.copy() for array in current))
-    for array, new in zip(merged, proposed, strict=True):
-        array[accepted] = new[accepted]
-    return merged, accepted
+    merged = (
+        np.where(accepted, new.T, old.T).T for old, new in zip(current, proposed, strict=True)
+    )
+    return Particles(*merged), accepted
 
 
 def begin(bridge: Bridge, count: int, rng: np.random.Generator) -> State:

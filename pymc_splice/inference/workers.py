@@ -1,5 +1,6 @@
 """Run a job's models in this process, on local workers, or on any executor."""
 
+import gc
 import os
 import signal
 import threading
@@ -16,7 +17,11 @@ from pymc_splice.inference.job import Job, Outcome, one_thread, run_in_worker
 
 # Starting a process takes as long as fitting about this many models.
 _MODELS_WORTH_A_WORKER = 12
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # loky would take a million compressed claims for a leak, and restart the worker.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",
+}
 
 
 class Workers:
@@ -79,7 +84,7 @@ class Workers:
         self._stop_own()
         # Unlike the standard library's, loky's workers do not run the user's script again.
         self._own = loky.ProcessPoolExecutor(
-            count, initializer=_prepare_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+            count, initializer=_prepare_worker, initargs=(os.getpid(),), env=_ENVIRONMENT
         )
         self._own.submit(int)
 
@@ -125,4 +130,8 @@ def _prepare_worker(parent: int) -> None:
 
     if os.name == "posix":
         threading.Thread(target=follow_parent, daemon=True).start()
-    import pymc_splice.inference.composite.sampler  # noqa: F401
+    from pymc_splice.inference.composite.compiling import compile_kernels
+
+    compile_kernels(lambda: None)
+    # What is loaded now stays for good, so the collector need not search it again and again.
+    gc.freeze()

@@ -13,7 +13,7 @@ from pymc_splice.factories.composite_blueprint import make_blueprints
 from pymc_splice.factories.priors import as_prior, prior_from_record
 from pymc_splice.factories.seal import unchanged_blueprint
 from pymc_splice.families.structure import Structure, all_structures
-from pymc_splice.inference.composite.likelihood import CompressedClaims
+from pymc_splice.inference.composite.cuts import CompressedClaims
 from pymc_splice.inference.composite.target import Target
 
 CLAIMS = 0.3 + np.random.default_rng(3).lognormal(0.3, 0.9, 60)
@@ -26,8 +26,8 @@ def assert_graph_equals_tuned(blueprint, claims):
     threshold = np.array(
         [1.9 if blueprint.structure.join else blueprint.fixed.get("threshold", np.inf)]
     )
-    values = {"threshold": threshold}
-    log_prior = sum(target._decode(side, z, values) for side in target.columns)
+    values, log_prior = target._decoded([*z.T], claims.share_below(threshold))
+    values["threshold"] = threshold
     model = blueprint.build_model()
     logp = pm.logp(model["loss"], blueprint.losses.amount, warn_rvs=False).sum()
     with np.errstate(all="ignore"):

@@ -89,6 +89,7 @@ def _refitted(
         weights.append(own * own.sum() / (own @ own) * power**2)
     rows = smc.systematic_rows(np.concatenate(weights), _FITTED_POINTS, rng)
     structure = bridge.target.structure
-    has_sides = structure.join and not structure.solved_variable
-    body_size = len(bridge.target.columns["body"]) if has_sides else bridge.chart.dimension
+    body_size = bridge.chart.dimension
+    if structure.body and structure.join and not structure.solved_variable:
+        body_size = len(structure.body.parameters)
     return replace(bridge, mixtures=SideMixtures.fit(np.concatenate(points)[rows], body_size, rng))

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_splice.factories.priors import Prior
+from pymc_splice.families.special import log_sum
 from pymc_splice.inference import smc
 from pymc_splice.inference.composite.chart import Chart
 from pymc_splice.inference.composite.target import Target
 from pymc_splice.inference.mixture import Mixture, fit_mixture
 
-_JUMPS, _MOST_BATCHES, _MOST_WALKS = 2, 4, 12
+_JUMPS_BY_BATCH, _MOST_WALKS = (1, 2, 2, 3), 12
 _MOST_COPIES = 0.25
 # The scan's own approximation keeps this share of the draws, so that none of its modes is lost.
 _CHART_SHARE = 0.15
@@ -40,14 +41,16 @@ class SideMixtures:
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         points = self.body.draw(rng, count)
-        return np.hstack([points, self.rest.draw_given(rng, points[:, 0])]) if self.rest else points
+        if self.rest is None:
+            return points
+        return np.concatenate([points.T, self.rest.draw_given(rng, points[:, 0]).T]).T
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         size = self.body.centres.shape[1]
         value = self.body.log_density(points[:, :size])
         if self.rest:
             value += self.rest.log_density(np.delete(points, slice(1, size), axis=1))
-            value -= self.rest.first.log_density(points[:, :1])
+            value -= self.rest.log_density(points[:, :1])
         return value
 
 
@@ -63,21 +66,25 @@ class ScanBridge(smc.Bridge):
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         if self.mixtures is None:
             return self.chart.draw(rng, count)
-        charted = rng.binomial(count, _CHART_SHARE)
-        points = np.vstack(
-            [self.chart.draw(rng, charted), self.mixtures.draw(rng, count - charted)]
-        )
-        return points.take(rng.permutation(count), axis=0)
+        is_charted = rng.random(count) < _CHART_SHARE
+        columns = np.empty((1 + self.chart.dimension, count))
+        for source, chosen in ((self.chart, is_charted), (self.mixtures, ~is_charted)):
+            rows = chosen.nonzero()[0]
+            for column, drawn in zip(columns, source.draw(rng, len(rows)).T, strict=True):
+                column[rows] = drawn
+        return columns.T
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         # In order of threshold, searches are quicker and neighbours share their nodes.
-        order = np.argsort(points[:, 0])
-        results = np.empty((2, len(points)))
-        results[:, order] = self._evaluate_in_order(points.take(order, axis=0))
-        return results[0], results[1]
+        # A rough order will do, and NumPy sorts 16 bits in linear time.
+        order = (points[:, 0].clip(-4, 4) * 8000).astype(np.int16).argsort(kind="stable")
+        places = np.empty_like(order)
+        places[order] = np.arange(len(order))
+        log_start, log_ratio = self._evaluate_in_order(points.T.take(order, axis=1).T)
+        return log_start.take(places), log_ratio.take(places)
 
     def _evaluate_in_order(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        position, z = points[:, 0].copy(), points[:, 1:]
+        position, z = points[:, 0], points[:, 1:]
         cell, threshold, log_stretch = self.chart.locate(position)
         log_normal = -(position**2 + math.log(2 * math.pi)) / 2
         log_target = self.target(z, threshold) + log_stretch + log_normal
@@ -85,7 +92,7 @@ class ScanBridge(smc.Bridge):
             log_target += self.threshold_prior.log_density(threshold)
         log_start = log_normal + self.chart.log_density_given(cell, z)
         if self.mixtures:
-            log_start = np.logaddexp(
+            log_start = log_sum(
                 math.log(_CHART_SHARE) + log_start,
                 math.log1p(-_CHART_SHARE) + self.mixtures.log_density(points),
             )
@@ -98,10 +105,10 @@ class ScanBridge(smc.Bridge):
         if beta < 1 or self.is_loose:
             return super().move(particles, beta, rng)
         count, rates = len(particles.points), []
-        for _ in range(_MOST_BATCHES):
-            fresh = self.particles_at(self.draw(rng, _JUMPS * count))
-            for rows in np.split(np.arange(_JUMPS * count), _JUMPS):
-                proposed = fresh.take(rows)
+        for jumps in _JUMPS_BY_BATCH:
+            fresh = self.particles_at(self.draw(rng, jumps * count))
+            for first in range(0, jumps * count, count):
+                proposed = fresh.take(slice(first, first + count))
                 correction = particles.log_start - proposed.log_start
                 particles, accepted = smc.metropolis(particles, proposed, beta, rng, correction)
                 rates.append(accepted.mean())

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from pymc_splice.inference.composite.modes import climb
-from pymc_splice.inference.composite.panels import MeanPoints, Panels
+from pymc_splice.data.losses import Losses
+from pymc_splice.factories.composite_blueprint import make_blueprints
+from pymc_splice.families.structure import Structure
+from pymc_splice.inference.composite.bridge import SideMixtures
+from pymc_splice.inference.composite.sampler import Workspace, sample_in
 
 
 class _FirstCompilation(event.Listener):
@@ -22,19 +25,14 @@ class _FirstCompilation(event.Listener):
         pass
 
 
-class _Parabola:
-    def __call__(self, z: np.ndarray, threshold: np.ndarray) -> np.ndarray:
-        return np.zeros(z.shape[:-1])
-
-    def on_stencil(self, z: np.ndarray, threshold: np.ndarray) -> np.ndarray:
-        return np.array([[-1e-8], [-2e-8], [-2e-8]])
-
-
 def compile_kernels(announce: Callable[[], None]) -> None:
-    """Load the kernels from Numba's cache on disk, or announce that they must be compiled."""
+    """Load the kernels from Numba's cache on disk, or announce that they must be compiled.
+
+    They are those that a small fit to censored claims calls, and a mixture's.
+    """
+    rng, amounts = np.random.default_rng(0), np.arange(1.0, 31.0)
+    losses = Losses(amounts, censored=amounts > 28)
+    (blueprint,) = make_blueprints(losses, [Structure.single("weibull")], "default", None)
     with event.install_listener("numba:compile", _FirstCompilation(announce)):
-        one = np.ones((1, 1))
-        points = MeanPoints(Panels(np.arange(1.0, 4.0)), one[0] + 1, True, 1.0)
-        points.power(one, one)
-        points.term(np.multiply, one)
-        climb(_Parabola(), one, one[0])
+        sample_in(Workspace(losses), blueprint, 10, 2, rng)
+        SideMixtures.fit(rng.normal(size=(100, 2)), 1, rng).draw(rng, 10)

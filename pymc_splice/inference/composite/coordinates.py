@@ -1,12 +1,23 @@
 """Unbounded coordinates for a model's variables."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from pymc_splice.factories.priors import Prior
+from pymc_splice.factories.priors import (
+    GammaPrior,
+    LogNormalPrior,
+    NormalPrior,
+    Prior,
+    UniformPrior,
+)
 from pymc_splice.families.ops import NUMPY, Array, quietly
+from pymc_splice.inference.fused.symbols import Symbol
+
+# The priors whose densities can be recorded. Any other is called on arrays.
+_PLAIN_FORMULAS = (NormalPrior, LogNormalPrior, GammaPrior, UniformPrior)
 
 
 @dataclass(frozen=True)
@@ -22,10 +33,10 @@ class Coordinate:
     def is_log(self) -> bool:
         return self.low == 0 and self.high == math.inf
 
-    def value_at(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def value_at(self, z: Array) -> tuple[Array, Array]:
         """The variable, and the coordinate's log prior density."""
         if self.is_log:
-            return np.exp(z), self.prior.log_density_of_log(z)
+            return np.exp(z), self._applied(self.prior.log_density_of_log, z)
         log_slope: Array = z
         if self.low == -math.inf:
             value, log_slope = (z, 0.0) if self.high == math.inf else (self.high - np.exp(z), z)
@@ -35,7 +46,12 @@ class Coordinate:
             log_share, width = -NUMPY.softplus(-z), self.high - self.low
             value = self.low + width * np.exp(log_share)
             log_slope = 2 * log_share - z + math.log(width)
-        return value, self.prior.log_density(value) + log_slope
+        return value, self._applied(self.prior.log_density, value) + log_slope
+
+    def _applied(self, density: Callable[[Array], Array], value: Array) -> Array:
+        if isinstance(value, Symbol) and not isinstance(self.prior, _PLAIN_FORMULAS):
+            return value.tape.elementwise(density, value)
+        return density(value)
 
     @quietly
     def of(self, value: Array) -> np.ndarray:

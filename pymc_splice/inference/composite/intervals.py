@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pymc_splice.data.losses import Losses
+from pymc_splice.families.ops import Array
 from pymc_splice.inference.composite.panels import Panels
 
 # A log cdf or log survival bends less than a log density, so its panels can be wider.
@@ -30,14 +31,9 @@ class Block(NamedTuple):
     """Intervals as arrays (node, threshold). None stands for that end of the support."""
 
     place: Place
-    low: np.ndarray | None
-    high: np.ndarray | None
-    weight: np.ndarray
-
-    def with_row_axis(self) -> "Block":
-        """As arrays (node, 1, threshold), which broadcast against parameters."""
-        low, high = (None if end is None else end[:, None] for end in (self.low, self.high))
-        return Block(self.place, low, high, self.weight[:, None])
+    low: Array | None
+    high: Array | None
+    weight: Array
 
 
 class Intervals(Protocol):

@@ -1,125 +1,82 @@
 """The log-likelihood of compressed claims, as a body's part, a tail's part and their join."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
-from pymc_splice.data.losses import Losses
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.family import Family
 from pymc_splice.families.joins import Edge
 from pymc_splice.families.ops import Array
-from pymc_splice.inference.composite.intervals import Block, Place, intervals_of
-from pymc_splice.inference.composite.panels import MeanPoints, Panels, weighted_sum
+from pymc_splice.families.special import log_sum
+from pymc_splice.inference.composite.cuts import CompressedClaims, Cut
+from pymc_splice.inference.composite.intervals import Block, Place
+from pymc_splice.inference.composite.mean_points import MeanPoints, weighted_sum
+from pymc_splice.inference.fused.symbols import Tape
 
 
 @dataclass(frozen=True)
 class Part:
-    """One side's share of the likelihood. Its arrays end in the axes (row, threshold).
-
-    `rows` repeats rows, for parameters that differ only on the other side.
-    """
+    """One side's share of the likelihood."""
 
     edge: Edge
     # The net number of claims that lie wholly on this side.
     count: Array
-    own_total: np.ndarray
+    # The log-likelihood of those claims, given their side.
+    total: Array
     # For each block of intervals across the threshold, the log probability of this side's piece.
-    own_pieces: list[Array]
-    rows: np.ndarray | slice
-
-    @property
-    def total(self) -> np.ndarray:
-        """The log-likelihood of those claims, given their side."""
-        return self.own_total[self.rows]
-
-    @property
-    def pieces(self) -> list[Array]:
-        return [piece[:, self.rows] if np.ndim(piece) else piece for piece in self.own_pieces]
-
-    @property
-    def log_edge_density(self) -> np.ndarray:
-        return self.edge.log_edge_density[self.rows]
-
-    @property
-    def log_odds_below(self) -> np.ndarray:
-        return self.edge.log_odds_below[self.rows]
+    pieces: list[Array]
 
 
-class CompressedClaims:
-    """Claims in the form that the tuned likelihood reads. It serves every model of them."""
+class Likelihood:
+    """Records the formulas on a tape, for a program whose context is a `Cut`."""
 
-    def __init__(self, losses: Losses) -> None:
-        self.losses = losses
-        self.ordered = np.sort(losses.typical)
-        self.exact = Panels(losses.amount[losses.exact]) if losses.exact.any() else None
-        self.groups, listed = intervals_of(losses)
-        # Roughly how many numbers NumPy holds for each particle.
-        self.breadth = 1 + listed + 100 * len(self.groups)
+    def __init__(self, claims: CompressedClaims) -> None:
+        self.claims = claims
+        self.tape = Tape()
+        self.threshold = self.tape.whole(lambda cut: cut.threshold)
+        # Which blocks there are, and which ends they have, does not depend on the threshold.
+        example = Cut(claims, np.empty(0), claims.ordered[:1], 1.0)
+        self.blocks = [self._symbols_of(at, block) for at, block in enumerate(example.blocks)]
 
-    def share_below(self, threshold: np.ndarray) -> np.ndarray:
-        """Roughly the share of the claims below each threshold, and never 0 or 1."""
-        return (np.searchsorted(self.ordered, threshold) + 1) / (len(self.ordered) + 2)
-
-    def typical_claim(self, threshold: np.ndarray, below: bool) -> np.ndarray:
-        """The median claim on one side of each threshold, or the nearest claim."""
-        split = np.searchsorted(self.ordered, threshold)
-        return self.ordered[split // 2 if below else (split + len(self.ordered) - 1) // 2]
-
-    def cut(self, threshold: np.ndarray, fineness: float) -> "Cut":
-        blocks = [
-            block.with_row_axis()
-            for group in self.groups
-            for block in group.blocks(threshold, fineness)
-            if block.weight.size
-        ]
-        return Cut(self, threshold, fineness, blocks)
-
-
-@dataclass(frozen=True)
-class Cut:
-    """The claims, parted at each of an array of thresholds."""
-
-    claims: CompressedClaims
-    threshold: np.ndarray
-    fineness: float
-    blocks: list[Block]
-
-    def part(self, law: Family, side: Conditioned, place: Place, rows: np.ndarray | slice) -> Part:
-        """The part of a law with parameters (row, threshold), conditioned as `side`."""
+    def part(self, law: Family, side: Conditioned, place: Place) -> Part:
+        """The part of a law, conditioned as `side`."""
         count: Array = 0.0
-        total = np.zeros(law.values[0].shape)
+        total: Array = 0.0
         if self.claims.exact is not None:
-            x = MeanPoints(self.claims.exact, self.threshold, place is Place.BODY, self.fineness)
+            x = MeanPoints(self.tape, self.claims.exact, place is Place.BODY)
             count = x.count
-            total = np.where(count > 0, count * (law.density_formula(x) - side.log_mass), total)
+            total = np.where(count, count * (law.density_formula(x) - side.log_mass), 0)
         pieces = []
         for block in self.blocks:
             if block.place is place:
-                count = count + block.weight.sum(axis=0)
-                total += weighted_sum(side.log_probability(block.low, block.high), block.weight)
+                count = count + self.tape.total(block.weight)
+                inside = side.log_probability(block.low, block.high)
+                total = total + weighted_sum(inside, block.weight)
             elif block.place is Place.ACROSS:
                 low, high = (block.low, None) if place is Place.BODY else (None, block.high)
                 pieces.append(0.0 if low is high else side.log_probability(low, high))
-        return Part(Edge(side, self.threshold), count, total, pieces, rows)
+        return Part(Edge(side, self.threshold), count, total, pieces)
 
-    def joined(self, parts: list[Part], log_weights: tuple[Array, ...]) -> np.ndarray:
+    def joined(self, parts: list[Part], log_weights: tuple[Array, ...]) -> Array:
         """The whole log-likelihood, from one part or two and the log share of each."""
-        shares = list(zip(parts, log_weights, strict=True))
         total: Array = 0.0
-        for part, log_weight in shares:
-            total = total + part.total + np.where(part.count != 0, part.count * log_weight, 0)
+        for part, log_weight in zip(parts, log_weights, strict=True):
+            total = total + part.total + np.where(part.count, part.count * log_weight, 0)
         across = [block for block in self.blocks if block.place is Place.ACROSS]
         for block, *pieces in zip(across, *(part.pieces for part in parts), strict=True):
             terms = [
                 log_weight + piece for log_weight, piece in zip(log_weights, pieces, strict=True)
             ]
-            total = total + weighted_sum(_log_sum(*terms), block.weight)
+            total = total + weighted_sum(reduce(log_sum, terms), block.weight)
         return total
 
+    def _symbols_of(self, at: int, example: Block) -> Block:
+        def field(name: str) -> Callable[[Cut], np.ndarray]:
+            return lambda cut: getattr(cut.blocks[at], name)[:, None]
 
-def _log_sum(first: Array, second: Array | None = None) -> Array:
-    if second is None:
-        return first
-    # Several times faster than np.logaddexp, which is not vectorised.
-    return np.maximum(first, second) + np.log1p(np.exp(-np.abs(first - second)))
+        space = self.tape.space(lambda cut: len(cut.blocks[at].weight))
+        names = [name for name in ("low", "high", "weight") if getattr(example, name) is not None]
+        return example._replace(**{n: self.tape.whole(field(n), space=space) for n in names})

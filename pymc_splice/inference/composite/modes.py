@@ -2,10 +2,13 @@
 
 import functools
 import itertools
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+
+from pymc_splice.inference.mixture_loops import cholesky
 
 _STEP = 2e-4
 _MOST_ITERATIONS = 40
@@ -19,10 +22,8 @@ _FLATNESS = 0.1
 SAME_MODE = 9.0
 
 
-class Objective(Protocol):
-    def __call__(self, z: np.ndarray, threshold: np.ndarray) -> np.ndarray: ...
-
-    def on_stencil(self, z: np.ndarray, threshold: np.ndarray) -> np.ndarray: ...
+# Heights (row, threshold), from coordinates (row, threshold, d) and thresholds.
+Objective = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class Modes(NamedTuple):
@@ -35,7 +36,10 @@ class Modes(NamedTuple):
 
     @property
     def log_volume(self) -> np.ndarray:
-        return -np.log(np.diagonal(self.root, axis1=-2, axis2=-1)).sum(axis=-1)
+        volume = self.root[..., 0, 0].copy()
+        for i in range(1, self.root.shape[-1]):  # Far faster than a product along a short axis.
+            volume *= self.root[..., i, i]
+        return -np.log(volume)
 
     def take(self, rows: np.ndarray | slice) -> "Modes":
         return Modes(*(array[rows] for array in self))
@@ -45,7 +49,14 @@ class Modes(NamedTuple):
 
     def distance(self, z: np.ndarray) -> np.ndarray:
         """The squared distance of each row's z, in that row's standard deviations."""
-        return np.square(np.einsum("...ij,...i->...j", self.root, z - self.z)).sum(axis=-1)
+        points = z.reshape(-1, z.shape[-1])
+        rows = np.arange(len(points)) % len(self.z)
+        return self.distance_from(rows, points).reshape(z.shape[:-1])
+
+    def distance_from(self, rows: np.ndarray, points: np.ndarray) -> np.ndarray:
+        """The same, of each point from the mode in its row."""
+        arrays = map(np.ascontiguousarray, (points, rows, self.z, self.root))
+        return _squared_distances(*arrays)
 
     def best_two(self) -> tuple["Modes", "Modes"]:
         """For each distinct threshold, in order, its heaviest mode and the next distinct one.
@@ -55,7 +66,7 @@ class Modes(NamedTuple):
         ordered = self.take(np.lexsort((-self.height - self.log_volume, self.threshold)))
         _, first, group = np.unique(ordered.threshold, return_index=True, return_inverse=True)
         best = ordered.take(first)
-        others = np.flatnonzero(best.take(group).distance(ordered.z) > SAME_MODE)[::-1]
+        others = np.flatnonzero(best.distance_from(group, ordered.z) > SAME_MODE)[::-1]
         chosen = first.copy()
         chosen[group[others]] = others
         second = ordered.take(chosen)
@@ -91,7 +102,7 @@ def climb(
     rivals = np.zeros(count, dtype=int) if rivals is None else rivals
     active = np.arange(count)
     for iteration in range(_MOST_ITERATIONS):
-        values = objective.on_stencil(z[active], threshold[active])
+        values = objective(z[active] + stencil(dimension)[:, None], threshold[active])
         steps, root[active], promise = _newton_steps(values, dimension)
         height[active] = values[0]
         is_moving = promise > _CONVERGED
@@ -114,17 +125,20 @@ def climb(
     return Modes(threshold, z, height, root)
 
 
-@njit(forceinline=True, error_model="numpy")
-def _cholesky(matrix: np.ndarray, ridge: float, root: np.ndarray) -> bool:
-    for i in range(len(matrix)):
-        for j in range(i + 1):
-            value = matrix[i, j] + (ridge if i == j else 0.0)
-            for k in range(j):
-                value -= root[i, k] * root[j, k]
-            if i == j and not value > 0:
-                return False
-            root[i, j] = np.sqrt(value) if i == j else value / root[j, j]
-    return True
+@njit(cache=True, nogil=True, fastmath={"contract"})
+def _squared_distances(
+    points: np.ndarray, rows: np.ndarray, z: np.ndarray, root: np.ndarray
+) -> np.ndarray:
+    distances = np.empty(len(rows))
+    for n in range(len(rows)):
+        row, total = rows[n], 0.0
+        for j in range(z.shape[1]):
+            offset = 0.0
+            for i in range(j, z.shape[1]):
+                offset += root[row, i, j] * (points[n, i] - z[row, i])
+            total += offset * offset
+        distances[n] = total
+    return distances
 
 
 @njit(forceinline=True, error_model="numpy")
@@ -174,10 +188,10 @@ def _newton_steps(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray
                 roots[row, i, i] = 1 / (10 * _STEP)
             continue
         ridge = _FLATNESS / 2
-        while not _cholesky(precision, ridge, root):
+        while not cholesky(precision, ridge, root):
             ridge *= 3
         ridge *= 2
-        _cholesky(precision, ridge, roots[row])
+        cholesky(precision, ridge, roots[row])
         length = _solve(roots[row], gradient, step)
         for i in range(size):
             promise[row] += gradient[i] * step[i] / 2
@@ -185,7 +199,7 @@ def _newton_steps(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray
         for trial in range(len(_RADII)):
             while length > first_length * _RADII[trial] * 1.3:
                 ridge *= 3
-                _cholesky(precision, ridge, root)
+                cholesky(precision, ridge, root)
                 length = _solve(root, gradient, step)
             for i in range(size):
                 steps[trial, row, i] = step[i]

@@ -1,22 +1,14 @@
-"""Compiled sums over the nodes on one side of a threshold.
+"""Compiled sums over the nodes on one side of a threshold."""
 
-They carry their own exp and log1p because LLVM cannot vectorise a call to the C library's.
-"""
-
-import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
+
+from pymc_splice.inference.fused.elementary import bounded_exp, finite_log1p
 
 EXP, SOFTPLUS, LOG1P = range(3)
 _LANES = 8
-_LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
-_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
-_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
-_ATANH_SERIES = tuple(2 / n for n in range(19, 0, -2))
-_scalar = njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
 
 
 class Tree(NamedTuple):
@@ -32,50 +24,6 @@ class Tree(NamedTuple):
     panel_rules: np.ndarray
     panel_offsets: np.ndarray
     most_nodes: int
-
-
-def _bitcast(source: Any, target: Any) -> Any:
-    @intrinsic
-    def cast(context: Any, value: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return builder.bitcast(arguments[0], context.get_value_type(target))
-
-        return target(source), generate
-
-    return cast
-
-
-_to_bits = _bitcast(types.float64, types.int64)
-_from_bits = _bitcast(types.int64, types.float64)
-
-
-@_scalar
-def _polynomial(c: tuple[float, ...], x: float) -> float:
-    """The last ten terms of Horner's rule, after the first of them has absorbed any others."""
-    value = ((c[-10] * x + c[-9]) * x + c[-8]) * x + c[-7]
-    value = ((value * x + c[-6]) * x + c[-5]) * x + c[-4]
-    return ((value * x + c[-3]) * x + c[-2]) * x + c[-1]
-
-
-@_scalar
-def _exp(x: float) -> float:
-    x = 700.0 if x > 700.0 else x
-    x = -700.0 if x < -700.0 else x
-    n = np.floor(x * (1 / math.log(2)) + 0.5)
-    r = x - n * _LN2_HIGH - n * _LN2_LOW
-    c, r5 = _EXP_SERIES, (r * r) * (r * r) * r
-    series = _polynomial(c, r) + r5 * r5 * ((c[0] * r + c[1]) * r + c[2])
-    # Adding 2^52 leaves the whole number in the low bits, with no conversion instruction.
-    return series * _from_bits(_to_bits(n + (2.0**52 + 1023)) << 52)
-
-
-@_scalar
-def _log1p(y: float) -> float:
-    bits = _to_bits(1 + y)
-    exponent = (bits - _ROOT_HALF_BITS) >> 52
-    excess = y if exponent == 0 else _from_bits(bits - (exponent << 52)) - 1
-    s = excess / (2 + excess)
-    return np.int32(exponent) * math.log(2) + s * _polynomial(_ATANH_SERIES, s * s)
 
 
 @njit(forceinline=True)
@@ -145,15 +93,23 @@ def sum_over_nodes(
                 count += 1
         for row in range(slope.shape[0]):
             a, b, total = slope[row, column], centre[row, column], 0.0
-            if kind == EXP:
+            # The points of a stencil often differ only on the other side.
+            twin = 0
+            while twin < row and (slope[twin, column] != a or centre[twin, column] != b):
+                twin += 1
+            if twin < row:
+                total = sums[twin, column]
+            elif kind == EXP:
                 for node in range(count):
-                    total += weight[node] * _exp(a * (log_x[node] - b))
+                    total += weight[node] * bounded_exp(a * (log_x[node] - b))
             elif kind == SOFTPLUS:
                 for node in range(count):
                     y = a * (log_x[node] - b)
-                    total += weight[node] * ((y if y > 0 else 0.0) + _log1p(_exp(-abs(y))))
+                    total += weight[node] * (
+                        (y if y > 0 else 0.0) + finite_log1p(bounded_exp(-abs(y)))
+                    )
             else:
                 for node in range(count):
-                    total += weight[node] * _log1p(a * (x[node] - b))
+                    total += weight[node] * finite_log1p(a * (x[node] - b))
             sums[row, column] = total
     return sums

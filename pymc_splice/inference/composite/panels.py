@@ -5,13 +5,10 @@ polynomial in log x up to degree nine exactly. The weights are positive and the 
 the block, so no optimiser can exploit the approximation.
 """
 
-from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from pymc_splice.families.ops import NUMPY, Array
-from pymc_splice.families.points import Points
 from pymc_splice.inference.composite import node_sums
 from pymc_splice.inference.composite.node_sums import Tree
 
@@ -33,7 +30,7 @@ class Panels:
 
     def split(self, point: np.ndarray) -> np.ndarray:
         """How many distinct values lie below each point."""
-        return np.searchsorted(self.values, point)
+        return self.values.searchsorted(point)
 
     def tree(self, fineness: float) -> Tree:
         """Doubling the fineness halves the panels' width, and cuts the error a thousandfold."""
@@ -54,7 +51,7 @@ class Panels:
             order = slice(None, None, 1 if below else -1)
             x, gap = self.values[order], self.logs[order] - self.logs[order][0]
             terms = self.counts[order] * np.stack([np.ones_like(x), x, 1 / x, gap, gap**2])
-            sums[below] = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))[:, order]
+            sums[below] = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))[:, order].copy()
         return sums
 
     @cached_property
@@ -126,60 +123,3 @@ def _gauss_rule(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np
             basis.append(ahead / np.maximum(norm, 1e-150)[:, None])
     roots, vectors = np.linalg.eigh(jacobi)
     return np.clip(low + half * (roots + 1), low, high), total * vectors[:, 0] ** 2
-
-
-class MeanPoints(Points):
-    """Each term's mean over the claims on one side of each threshold (the last axis)."""
-
-    def __init__(self, panels: Panels, threshold: np.ndarray, below: bool, fineness: float) -> None:
-        self.ops = NUMPY
-        self._panels, self._below, self._fineness = panels, below, fineness
-        self._splits = panels.split(threshold)
-        self._sums = panels.running_sums[below]
-        self._origin = panels.logs[0 if below else -1]
-        self.count = self._sums[0][self._splits]
-        self._divisor = np.maximum(self.count, 1)
-
-    def ratio(self, scale: Array) -> Array:
-        return self._mean(1) / scale
-
-    def inverse_ratio(self, scale: Array) -> Array:
-        return self._mean(2) * scale
-
-    def log_ratio(self, scale: Array) -> Array:
-        return self._mean(3) + self._origin - np.log(scale)
-
-    def squared_log_gap(self, centre: Array) -> Array:
-        mean = self._mean(3)
-        return np.maximum(self._mean(4) - mean**2, 0) + (mean + self._origin - centre) ** 2
-
-    def power(self, exponent: Array, scale: Array) -> Array:
-        return self._compiled(node_sums.EXP, exponent, np.log(scale))
-
-    def log1p_power(self, exponent: Array, scale: Array) -> Array:
-        return self._compiled(node_sums.SOFTPLUS, exponent, np.log(scale))
-
-    def log1p_excess(self, xi: Array, start: Array, scale: Array) -> Array:
-        xi = np.where(xi == 0, 1e-100, xi)
-        reach = xi / scale * (self._panels.values[-1] - start)
-        is_inside = (self.count == 0) | ((reach > -1) & (reach < np.inf))
-        return np.where(is_inside, self._compiled(node_sums.LOG1P, xi / scale, start) / xi, np.nan)
-
-    def term(self, function: Callable[..., Array], *parameters: Array) -> Array:
-        x, weights = self._panels.nodes(self._splits, self._below, self._fineness)[:, :, None]
-        return weighted_sum(function(x, *parameters), weights) / self._divisor
-
-    def _mean(self, row: int) -> np.ndarray:
-        return self._sums[row][self._splits] / self._divisor
-
-    def _compiled(self, kind: int, slope: Array, centre: Array) -> np.ndarray:
-        both = np.empty((2, *np.broadcast(slope, centre, self._splits[None]).shape))
-        both[0], both[1] = slope, centre
-        tree = self._panels.tree(self._fineness)
-        sums = node_sums.sum_over_nodes(tree, self._splits, self._below, kind, both[0], both[1])
-        return sums / self._divisor
-
-
-def weighted_sum(values: Array, weights: np.ndarray) -> np.ndarray:
-    """The sum over the first axis, in which a weightless node counts for nothing, even NaN."""
-    return np.where(weights != 0, values * weights, 0).sum(axis=0)

@@ -20,7 +20,7 @@ from pymc_splice.inference.composite.artefacts import (
 )
 from pymc_splice.inference.composite.bridge import ScanBridge
 from pymc_splice.inference.composite.chart import Chart
-from pymc_splice.inference.composite.likelihood import CompressedClaims
+from pymc_splice.inference.composite.cuts import CompressedClaims
 from pymc_splice.inference.composite.scan import Cells, scan, scan_fixed
 from pymc_splice.inference.composite.target import Target
 from pymc_splice.inference.composite.thresholds import ThresholdRange
@@ -128,8 +128,8 @@ def fine_enough(target: Target, z: np.ndarray, threshold: np.ndarray) -> tuple[T
     z, threshold = z[rows], threshold[rows]
     errors = []
     while True:
-        reference = replace(target, fineness=4 * target.fineness)(z, threshold)
+        reference = target.finer(4)(z, threshold)
         errors.append(float(np.mean(np.abs(target(z, threshold) - reference))))
         if errors[-1] <= _COMPRESSION_ERROR or target.fineness >= _FINEST:
             return target, errors[0]
-        target = replace(target, fineness=2 * target.fineness)
+        target = target.finer(2)

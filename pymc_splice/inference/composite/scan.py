@@ -46,11 +46,11 @@ def scan(target: Target, span: ThresholdRange, known: SideModes) -> Cells:
     best, second = anchor_modes(target, span.anchors, known).best_two()
     edges = span.edges
     for _ in range(_MOST_ROUNDS):
-        cells = _weigh(target, span, edges, best, second)
-        mass = np.logaddexp(*cells.log_mass)
-        mass -= np.logaddexp.reduce(mass)
-        stretch = np.searchsorted(best.threshold, cells.modes.threshold[0])
         apart, slack = _interpolation_risk(best)
+        cells = _weigh(target, span, edges, (best, second), apart)
+        mass = np.logaddexp(*cells.log_mass)
+        mass -= _log_total(mass)
+        stretch = np.searchsorted(best.threshold, cells.modes.threshold[0])
         hope = mass + slack[stretch]
         anchors = _new_anchors(cells, best, stretch, np.where(apart[stretch], hope, -np.inf))
         cuts = _new_edges(span, cells, mass)
@@ -86,47 +86,56 @@ def _candidates(best: Modes, second: Modes, at: np.ndarray) -> tuple[np.ndarray,
     reach = np.log(best.threshold[right] / best.threshold[left])
     share = np.clip(np.log(at / best.threshold[left]) / np.maximum(reach, 1e-300), 0, 1)
     rows = np.stack([np.where(share < 0.5, left, right), left, right, left + count, right + count])
-    z = np.concatenate([best.z, second.z])[rows]
+    z = np.concatenate([best.z, second.z]).take(rows, axis=0)
     z[0] = z[1] + share[:, None] * (z[2] - z[1])
     return z, rows
 
 
 def _weigh(
-    target: Target, span: ThresholdRange, edges: np.ndarray, best: Modes, second: Modes
+    target: Target,
+    span: ThresholdRange,
+    edges: np.ndarray,
+    modes_found: tuple[Modes, Modes],
+    apart: np.ndarray,
 ) -> Cells:
+    best, second = modes_found
     left, right = edges[:-1], edges[1:]
     middle, columns = (left + right) / 2, np.arange(len(left))
     anchors = best.joined(second)
     z, rows = _candidates(best, second, middle)
-    volume = anchors.log_volume[rows]
+    volumes = anchors.log_volume
+    volume = volumes[rows]
     # Other guesses are tried only where they are real, different, and might have mass.
     is_tried = np.isfinite(anchors.height[rows])
-    is_tried[1:3] &= _interpolation_risk(best)[0][np.searchsorted(best.threshold, middle)]
+    is_tried[1:3] &= apart[np.searchsorted(best.threshold, middle)]
     is_tried[1:] &= anchors.height[rows[1:]] > best.height.max() - 2 * MARGIN
-    anchor_mass = anchors.height + anchors.log_volume
+    anchor_mass = anchors.height + volumes
     is_tried[3:] &= anchor_mass[rows[3:]] > anchor_mass[rows[1:3]] - _WORTH_REFINING
     guesses, cells = np.nonzero(is_tried)
     weight = np.full(rows.shape, -np.inf)
-    weight[is_tried] = target(z[guesses, cells], middle[cells]) + volume[is_tried]
+    tried = z[guesses, cells]
+    weight[is_tried] = target(tried, middle[cells]) + volume[is_tried]
     main = weight.argmax(axis=0)
-    leader = Modes(middle, z[main, columns], middle, anchors.root[rows[main, columns]])
-    others = np.where(leader.distance(z) > SAME_MODE, weight, -np.inf)
+    leader = Modes(middle, z[main, columns], middle, anchors.root.take(rows[main, columns], axis=0))
+    others = np.full(rows.shape, -np.inf)
+    is_other = leader.distance_from(cells, tried) > SAME_MODE
+    others[is_tried] = np.where(is_other, weight[is_tried], -np.inf)
     chosen = np.stack([main, others.argmax(axis=0)])
     at_middle = np.stack([weight.max(axis=0), others.max(axis=0)]) - volume[chosen, columns]
     modes = Modes(
         np.stack([middle, middle]),
         z[chosen, columns],
         at_middle,
-        anchors.root[rows[chosen, columns]],
+        anchors.root.take(rows[chosen, columns], axis=0),
     )
     # Near the ends, not on them, where a claim may change sides.
     ends = left + np.array([[0.03], [0.97]]) * (right - left)
     at_ends = np.stack([at_middle, at_middle])
     density = at_middle + span.prior.log_density(middle)
     # A light cell among level neighbours is taken as flat.
-    steps = np.abs(np.diff(np.pad(density[0], 1, mode="edge")))
+    steps = _between_zeros(np.abs(np.diff(density[0])))
     mass = density[0] + np.log(right - left)
-    may_slope = ~(np.maximum(steps[:-1], steps[1:]) < 0.7) | (mass > np.logaddexp.reduce(mass) - 4)
+    may_slope = ~(np.maximum(steps[:-1], steps[1:]) < 0.7) | (mass > _log_total(mass) - 4)
     tracks, cells = np.nonzero(may_slope & (density > density.max() - 4 * MARGIN))
     found = target(np.tile(modes.z[tracks, cells], (2, 1)), ends[:, cells].ravel())
     at_ends[:, tracks, cells] = found.reshape(2, -1)
@@ -139,6 +148,11 @@ def _weigh(
     rise, level = np.where(is_left, -size, size), highest - 0.47 * size
     log_mass = level + volume[chosen, columns] + np.log(right - left) + _log_mean_growth(rise)
     return Cells(left, right, modes, np.nan_to_num(log_mass, nan=-np.inf, neginf=-np.inf), rise)
+
+
+def _log_total(log_masses: np.ndarray) -> float:
+    largest = log_masses.max()
+    return largest + np.log(np.exp(log_masses - largest).sum())
 
 
 def _log_mean_growth(rise: np.ndarray) -> np.ndarray:
@@ -154,9 +168,16 @@ def _interpolation_risk(best: Modes) -> tuple[np.ndarray, np.ndarray]:
     distance = np.maximum(before.distance(after.z), after.distance(before.z))
     is_apart = (distance > _FAR_APART) & (after.threshold > before.threshold * (1 + 1e-6))
     # Between two different modes the distance is vast, and says nothing of the height.
-    drops = np.pad(np.abs(np.diff(best.height)), 1)
+    drops = _between_zeros(np.abs(np.diff(best.height)))
     slack = np.minimum(distance / 8, 5 + np.maximum(drops[:-2], drops[2:]) / 4)
-    return np.pad(is_apart, 1), np.pad(slack * is_apart, 1)
+    return _between_zeros(is_apart), _between_zeros(slack * is_apart)
+
+
+def _between_zeros(values: np.ndarray) -> np.ndarray:
+    """np.pad(values, 1), at a tenth of its cost."""
+    padded = np.zeros(len(values) + 2, values.dtype)
+    padded[1:-1] = values
+    return padded
 
 
 def _new_anchors(cells: Cells, best: Modes, stretch: np.ndarray, hope: np.ndarray) -> np.ndarray:
@@ -175,8 +196,8 @@ def _new_edges(span: ThresholdRange, cells: Cells, mass: np.ndarray) -> np.ndarr
     steepness = np.abs(cells.rise[0])
     ends = np.stack([mass - steepness / 2, mass + steepness / 2])
     # Claims inside a cell can hide a peak as high as the steps to its neighbours.
-    density = np.pad(mass - np.log(cells.right - cells.left), 1, mode="edge")
-    steps = np.minimum(np.abs(np.nan_to_num(np.diff(density))), 2 * MARGIN)
+    changes = np.abs(np.diff(mass - np.log(cells.right - cells.left)))
+    steps = _between_zeros(np.where(changes > 0, np.minimum(changes, 2 * MARGIN), 0))
     roughness = np.maximum(np.maximum(steps[:-1], steps[1:]), steepness)
     is_rough = (inside > 0) & (roughness > 1) & (ends[1] + roughness > -_WORTH_REFINING)
     is_coarse = (mass > np.log(_LARGEST_SHARE)) & ((inside > 0) | (steepness > 3))

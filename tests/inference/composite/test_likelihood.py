@@ -1,4 +1,3 @@
-import mpmath as mp
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,10 +7,12 @@ from pymc_splice.factories.composite_blueprint import make_blueprints
 from pymc_splice.families.ops import NUMPY
 from pymc_splice.families.points import Points
 from pymc_splice.families.structure import Structure, all_structures
-from pymc_splice.inference.composite.likelihood import CompressedClaims
+from pymc_splice.inference.composite.cuts import CompressedClaims, Cut
+from pymc_splice.inference.composite.mean_points import MeanPoints
 from pymc_splice.inference.composite.modes import stencil
-from pymc_splice.inference.composite.panels import MeanPoints, Panels
 from pymc_splice.inference.composite.target import Target
+from pymc_splice.inference.fused.program import Program
+from pymc_splice.inference.fused.symbols import Tape
 
 
 def recorded(kind, count=300):
@@ -64,8 +65,8 @@ def test_the_tuned_likelihood_is_the_sum_over_claims_for_all_375_models(kind):
     for blueprint in make_blueprints(losses, all_structures().values(), "default", None):
         target = Target(claims, blueprint.structure, blueprint.priors, fineness=6.0)
         z, threshold = trial_points(target, blueprint, rng)
-        values = {"threshold": threshold}
-        log_prior = sum(target._decode(side, z, values) for side in target.columns)
+        values, log_prior = target._decoded([*z.T], claims.share_below(threshold))
+        values["threshold"] = threshold
         direct = blueprint.log_likelihood(values)["loss"].sum(axis=1)
         assert np.isfinite(direct).all(), blueprint.name
         np.testing.assert_allclose(
@@ -116,16 +117,20 @@ def test_sharing_sides_over_the_stencil_changes_no_value(name, kind):
     (blueprint,) = make_blueprints(losses, [Structure.named(name)], "default", None)
     target = Target(CompressedClaims(losses), blueprint.structure, blueprint.priors)
     z, threshold = trial_points(target, blueprint, np.random.default_rng(1))
-    plain = target(z + stencil(z.shape[1])[:, None], threshold)
-    np.testing.assert_allclose(target.on_stencil(z, threshold), plain, rtol=1e-13)
+    points = z + stencil(z.shape[1])[:, None]
+    one_by_one = [target(row, threshold) for row in points]
+    np.testing.assert_allclose(target(points, threshold), one_by_one, rtol=1e-13)
 
 
 @pytest.mark.parametrize("below", [True, False])
 def test_compressed_terms_match_plain_means_over_200_000_claims(below):
     x = np.random.default_rng(2).pareto(1.2, 200_000).round(4) + 0.01
     thresholds = np.array([0.0102, 0.7, 30.0])
-    panels, one = Panels(x), np.ones((1, 3))
-    means = MeanPoints(panels, thresholds, below, 2.0)
+    claims, tape = CompressedClaims(Losses(x)), Tape()
+    means, cut = (
+        MeanPoints(tape, claims.exact, below),
+        Cut(claims, np.ones((1, 3, 0)), thresholds, 2.0),
+    )
     terms = {
         "power": (0.8, 2.0),
         "log1p_power": (4.0, 0.9),
@@ -136,16 +141,9 @@ def test_compressed_terms_match_plain_means_over_200_000_claims(below):
     for column, threshold in enumerate(thresholds):
         plain = Points(NUMPY, x[(x < threshold) == below])
         for name, arguments in terms.items():
-            ours = getattr(means, name)(*(value * one for value in arguments))[0, column]
+            ours = Program(getattr(means, name)(*arguments))(cut, (1, 3))[0, column]
             error = abs(ours - getattr(plain, name)(*arguments).mean()) * len(plain.x)
             assert error < 1e-3, (name, threshold)
-        assert means.term(np.arctan2, one)[0, column] == pytest.approx(np.arctan(plain.x).mean())
-    assert panels.tree(2.0).most_nodes < 600
-
-
-def test_the_compiled_exp_and_log1p_are_good_to_the_last_digits():
-    y = np.concatenate([np.linspace(-690, 690, 301), np.linspace(-3, 3, 301)])
-    at_e = MeanPoints(Panels(np.array([np.e])), np.full(len(y), np.inf), True, 1.0)
-    np.testing.assert_allclose(at_e.power(y[None], 1.0)[0], np.exp(y), rtol=2e-15)
-    exact = [float(mp.log1p(mp.exp(mp.mpf(value)))) for value in y]
-    np.testing.assert_allclose(at_e.log1p_power(y[None], 1.0)[0], exact, rtol=2e-15)
+        any_term = Program(means.term(np.arctan2, 1.0))(cut, (1, 3))
+        assert any_term[0, column] == pytest.approx(np.arctan(plain.x).mean())
+    assert claims.exact.tree(2.0).most_nodes < 600

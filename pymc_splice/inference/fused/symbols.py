@@ -1,0 +1,150 @@
+"""Stand-ins for arrays, which record what a formula does to them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from pymc_splice.families.ops import Array
+from pymc_splice.inference.fused import machine
+
+# A fused symbol is an instruction of the machine. An elementwise one is a function of arrays, such
+# as SciPy's. A whole one is a function of the caller's context and of whole arrays.
+CONSTANT, FUSED, ELEMENTWISE, WHOLE = range(4)
+
+
+def _operator(operation: int, *, reflected: bool = False) -> Any:
+    if reflected:
+        return lambda symbol, other: symbol.tape.fused(operation, other, symbol)
+    return lambda symbol, other: symbol.tape.fused(operation, symbol, other)
+
+
+class Symbol(NDArrayOperatorsMixin):
+    """An array to come. Arrays of space 0 share one shape, and each other space adds an axis."""
+
+    __slots__ = ("action", "arguments", "index", "kind", "lazy", "space", "tape")
+
+    def __init__(
+        self, tape: "Tape", kind: int, action: Any, arguments: list["Symbol"], space: int
+    ) -> None:
+        self.tape, self.kind, self.action = tape, kind, action
+        self.arguments, self.space = arguments, space
+        self.index = len(tape.symbols)
+        # For a selection: the arguments that are worth skipping where they are not chosen.
+        self.lazy: tuple[int, ...] = ()
+        tape.symbols.append(self)
+
+    # The commonest operators need not go round by NumPy, which would triple the time to record.
+    __add__ = __radd__ = _operator(machine.ADD)
+    __mul__ = __rmul__ = _operator(machine.MULTIPLY)
+    __sub__, __rsub__ = _operator(machine.SUBTRACT), _operator(machine.SUBTRACT, reflected=True)
+    __truediv__, __lt__ = _operator(machine.DIVIDE), _operator(machine.LESS)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        # A symbol never changes, so the `out` of `a += b` is only a name for the result.
+        if method != "__call__" or options.keys() - {"out"}:
+            return NotImplemented
+        if (operation := _INSTRUCTIONS.get(ufunc)) is not None:
+            return self.tape.fused(operation, *inputs)
+        if (rewritten := _REWRITTEN.get(ufunc)) is not None:
+            return rewritten(*inputs)
+        return self.tape.elementwise(ufunc, *inputs)
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        if function is np.where:
+            return self.tape.fused(machine.SELECT, *arguments)
+        return () if function is np.shape else NotImplemented
+
+    def __bool__(self) -> bool:
+        raise TypeError("A formula must choose by ops.where or ops.branch, and not by `if`.")
+
+
+class Tape:
+    """The symbols of one formula, in order. A repeated operation is recorded once."""
+
+    def __init__(self) -> None:
+        self.symbols: list[Symbol] = []
+        # For each space after the first, the length of its own axis in a context.
+        self.lengths: list[Callable[[Any], int]] = []
+        self._known: dict[Any, Symbol] = {}
+
+    def space(self, length: Callable[[Any], int]) -> int:
+        self.lengths.append(length)
+        return len(self.lengths)
+
+    def whole(self, function: Callable[..., Array], *arguments: Array, space: int = 0) -> Array:
+        """The result of function(context, *arrays), broadcast to a space."""
+        return self._recorded(WHOLE, function, [*map(self.symbol, arguments)], space)
+
+    def total(self, terms: Symbol) -> Array:
+        """The sum along the axis that its space adds."""
+        return self.whole(_summed, terms)
+
+    def elementwise(self, function: Callable[..., Array], *arguments: Array) -> Symbol:
+        return self.fused(function, *arguments, kind=ELEMENTWISE)
+
+    def fused(self, operation: Any, *arguments: Array, kind: int = FUSED) -> Array:
+        symbols = [a if type(a) is Symbol else self.symbol(a) for a in arguments]
+        if space := max([symbol.space for symbol in symbols]) if self.lengths else 0:
+            symbols = [
+                s if s.space or s.kind == CONSTANT else self.whole(_same, s, space=space)
+                for s in symbols
+            ]
+        return self._recorded(kind, operation, symbols, space)
+
+    def symbol(self, value: Array) -> Symbol:
+        return value if type(value) is Symbol else self._recorded(CONSTANT, float(value), [], 0)
+
+    def _recorded(self, kind: int, action: Any, arguments: list[Symbol], space: int) -> Symbol:
+        key = (kind, action, space, *[argument.index for argument in arguments])
+        if (found := self._known.get(key)) is None:
+            found = self._known[key] = Symbol(self, kind, action, arguments, space)
+        return found
+
+
+def _same(context: Any, array: np.ndarray) -> np.ndarray:
+    return array
+
+
+def _summed(context: Any, terms: np.ndarray) -> np.ndarray:
+    return terms.sum(axis=0)
+
+
+def _power(base: Array, exponent: Array) -> Array:
+    if not isinstance(exponent, Symbol) and exponent == 2:
+        return base * base
+    return (base if isinstance(base, Symbol) else exponent).tape.elementwise(
+        np.power, base, exponent
+    )
+
+
+_INSTRUCTIONS = {
+    np.add: machine.ADD,
+    np.subtract: machine.SUBTRACT,
+    np.multiply: machine.MULTIPLY,
+    np.divide: machine.DIVIDE,
+    np.minimum: machine.MINIMUM,
+    np.maximum: machine.MAXIMUM,
+    np.less: machine.LESS,
+    np.less_equal: machine.LESS_EQUAL,
+    np.not_equal: machine.NOT_EQUAL,
+    np.absolute: machine.ABSOLUTE,
+    np.sqrt: machine.SQRT,
+    np.exp: machine.EXP,
+    np.expm1: machine.EXPM1,
+    np.log: machine.LOG,
+    np.log1p: machine.LOG1P,
+}
+_REWRITTEN: dict[np.ufunc, Callable[..., Array]] = {
+    np.negative: lambda a: a * -1.0,
+    np.power: _power,
+    np.greater: lambda a, b: np.less(b, a),
+    np.greater_equal: lambda a, b: np.less_equal(b, a),
+    np.equal: lambda a, b: 1 - np.not_equal(a, b),
+    np.isnan: lambda a: np.not_equal(a, a),
+    np.isfinite: lambda a: abs(a) < np.inf,
+    np.invert: lambda a: 1 - a,
+    np.bitwise_and: lambda a, b: np.where(a, b, 0.0),
+    np.bitwise_or: lambda a, b: np.where(a, 1.0, b),
+}
