@@ -13,6 +13,7 @@ from pymc_splice.empirical.survival import two_sided_quantile
 from pymc_splice.plots.canvas import labelled_axes
 
 _MOST_POINTS = 3000
+_NAME_SIZE = 8
 _EXCEEDANCES = "number of largest claims"
 
 
@@ -204,8 +205,12 @@ def mark_threshold_rules(rules: pd.DataFrame, *, ax: Axes) -> Axes:
         Axes whose x is the threshold, such as those of its posterior. They are returned.
     """
     thresholds = rules["threshold"].dropna().sort_values()
+    # The names have a fixed size in points, so they take more of a low plot.
+    longest = 0.65 * _NAME_SIZE * max((len(str(name)) for name in thresholds.index), default=0)
+    foot = float(np.clip(0.98 - longest / (72 * ax.bbox.height / ax.figure.dpi), 0.4, 0.7))
+    line_top = foot - 0.08
     for threshold in thresholds:
-        ax.axvline(threshold, ymax=0.62, color="grey", linestyle=":", linewidth=1)
+        ax.axvline(threshold, ymax=line_top, color="grey", linestyle=":", linewidth=1)
     ax.autoscale_view()
     wanted = (ax.transScale + ax.transLimits).transform(np.column_stack([thresholds] * 2))[:, 0]
     # Push the names apart from the left, then back inside from the right.
@@ -214,13 +219,13 @@ def mark_threshold_rules(rules: pd.DataFrame, *, ax: Axes) -> Axes:
     for (name, threshold), place in zip(thresholds.items(), places + steps, strict=True):
         ax.annotate(
             str(name),
-            (threshold, 0.62),
-            (place, 0.7),
+            (threshold, line_top),
+            (place, foot),
             xycoords=ax.get_xaxis_transform(),
             textcoords="axes fraction",
             arrowprops={"arrowstyle": "-", "color": "grey", "linewidth": 0.6, "relpos": (0.5, 0)},
             rotation=90,
-            fontsize=8,
+            fontsize=_NAME_SIZE,
             horizontalalignment="center",
             verticalalignment="bottom",
         )

@@ -54,7 +54,7 @@ def plot_shrinkage(
         ax.plot(median, rows + offsets[at], "o", color=f"C{at}", markersize=4.5, label=name)
     ax.plot(alone, rows, "x", color="0.15", markersize=6, label="fitted alone")
     if parameter == "xi":
-        ax.axvline(1, color="0.4", linewidth=0.8, linestyle="--")
+        ax.axvline(1, color="0.4", linewidth=0.8, linestyle="--", label="infinite mean")
     names = [f"{_short(label)} ({count})" for label, count in table["claims"].items()]
     ax.set_yticks(rows, names, parse_math=False)
     ax.set_ylim(len(table) - 0.4, -0.6)

@@ -46,3 +46,13 @@ def test_the_names_of_close_rules_do_not_overlap(ax):
     places = [text.get_position()[0] for text in plots.mark_threshold_rules(rules, ax=ax).texts]
     assert np.diff(places) == pytest.approx([0.04, 0.04])
     assert places[-1] < 1
+
+
+@pytest.mark.parametrize("height", [2.6, 3.6, 6])
+def test_the_names_of_rules_stay_inside_a_low_plot(height, ax):
+    ax.figure.set_size_inches(7, height)
+    ax.plot([0, 10], [0, 1])
+    rules = pd.DataFrame({"threshold": [5.0]}, index=["Drees-Kaufmann"])
+    (name,) = plots.mark_threshold_rules(rules, ax=ax).texts
+    ax.figure.draw_without_rendering()
+    assert name.get_window_extent().y1 < ax.bbox.y1
