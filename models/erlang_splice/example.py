@@ -1,4 +1,4 @@
-"""Fit a mixed Erlang-Pareto splice to simulated claims with policy limits, by EM and by SMC."""
+"""Fit two humps and a tail, by EM and by SMC. Give a file name to save the picture."""
 
 import sys
 
@@ -26,5 +26,5 @@ for name, result in {"maximum likelihood": best, "posterior median": fit}.items(
 
 if len(sys.argv) > 1:
     figure = ps.plots.plot_density(fit).figure
-    figure.set_size_inches(5.5, 3.2)
-    figure.savefig(sys.argv[1], dpi=90)
+    figure.set_size_inches(5.5, 3.4)
+    figure.savefig(sys.argv[1], dpi=100)
