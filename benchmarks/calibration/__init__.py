@@ -1,0 +1,1 @@
+"""Studies of whether the intervals, probabilities and errors mean what they say."""
