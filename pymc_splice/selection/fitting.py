@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -158,8 +159,14 @@ class Plan:
             "random_seed": self.seed,
             "draws": int(self.draws),
             "chains": int(self.chains),
-            "versions": {"pymc-splice": __version__} | {name: version(name) for name in _LIBRARIES},
+            "versions": {"pymc-splice": __version__} | _library_versions(),
         }
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    # Looking them up takes a third as long as fitting a small model.
+    return {name: version(name) for name in _LIBRARIES}
 
 
 def model_names(models: str | Iterable[str] | None) -> list[str]:
