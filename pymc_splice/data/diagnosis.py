@@ -180,7 +180,8 @@ def _heap_warnings(heaps: tuple[Heap, ...], losses: Losses) -> list[str]:
             f"The amounts heap on ties: {_list(rest)}. A continuous law can put a spike on a tie "
             "and win by any margin. Give fixed tariffs a probability of their own with "
             f"--point-mass {' --point-mass '.join(amounts)} "
-            f"(in Python, point_masses=[{', '.join(amounts)}])."
+            f"(in Python, point_masses=[{', '.join(amounts)}]). If they are policy limits, mark "
+            "those claims as censored instead, with --limit or --censored."
         )
     return warnings
 

@@ -143,10 +143,11 @@ def check_enough(losses: Losses, fewest: int) -> None:
             "Check the censoring flags: True means that the loss is at least its amount."
         )
     if len(losses) < fewest:
+        remedy = "Check that the whole file was read."
+        if len(losses) >= _FEWEST_FOR_SINGLE:
+            remedy = "Add claims, or fit single laws: name them in models= (--models)."
         raise InputError(
-            f"Too few claims: there are {len(losses)}, and this needs at least {fewest}. "
-            f"Add claims, or fit single laws, which need {_FEWEST_FOR_SINGLE}: "
-            "name them in models= (--models)."
+            f"Too few claims: there are {len(losses)}, and this needs at least {fewest}. {remedy}"
         )
     known = losses.typical[~losses.censored]
     if known.min() == known.max():

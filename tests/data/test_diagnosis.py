@@ -50,7 +50,7 @@ def test_a_tariff_is_named_until_it_has_a_point_mass():
     amount = np.r_[claims().round(2), [1204.5] * 100]
     found = diagnose(amount)
     assert [(heap.amount, heap.count) for heap in found.heaps] == [(1204.5, 100)]
-    assert "--point-mass 1204.5 " in found.warnings[0]
+    assert "--point-mass 1204.5 " in found.warnings[0] and "--limit" in found.warnings[0]
     assert diagnose(Losses(amount, resolution=0.01)).warnings == found.warnings
     assert diagnose(Losses(amount, point_masses=[1204.5])).warnings == ()
 

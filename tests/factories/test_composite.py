@@ -147,7 +147,7 @@ def test_a_changed_model_never_takes_the_tuned_path(change):
         ([0, *CLAIMS], r"zero \(0 at position 0\)"),
         ([-4, *CLAIMS, -2], r"2 amounts are negative \(-4 at position 0, -2 at position 61\)"),
         ([7.5] * 50, "one distinct value, 7.5"),
-        ([1, 2, 3], "Too few claims: there are 3"),
+        ([1, 2, 3], "Too few claims: there are 3, .* whole file"),
         ([1, 2, 3] * 9, "Only 3 distinct amounts"),
         (["a", "b"], "must hold numbers"),
         (np.ones((4, 3)), "one column"),
