@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from pymc_splice.data.table import counted as counted
 from pymc_splice.plots.canvas import digits_apart
 from pymc_splice.report.tables import format_number
 
@@ -67,10 +68,6 @@ def estimate(row: pd.Series) -> str:
     """A median with its interval, such as "0.66 (0.61 to 0.71)"."""
     median, ends = median_and_span(row)
     return f"{median} ({ends})" if ends else median
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ import textwrap
 import numpy as np
 import pandas as pd
 
-from pymc_splice.errors import InputError, positive_number
+from pymc_splice.risk import arguments
 from pymc_splice.selection.ensemble import Ensemble, interval
 from pymc_splice.selection.zoo import Zoo
 
@@ -14,8 +14,7 @@ _MODELS_SHOWN = 5
 
 
 def averaged(zoo: Zoo, mass: float) -> pd.DataFrame:
-    if positive_number("interval_probability", mass) >= 1:
-        raise InputError(f"interval_probability must be strictly between 0 and 1, not {mass:g}.")
+    mass = arguments.single("interval_probability", arguments.probabilities, mass)
     ensemble, rows = Ensemble.of(zoo), {}
     for name in ("threshold", "tail_index"):
         draws, weights = ensemble.variable(name)

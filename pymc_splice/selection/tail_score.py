@@ -10,9 +10,10 @@ from scipy.special import logsumexp, softmax
 
 from pymc_splice.data.losses import Losses
 from pymc_splice.empirical import SurvivalCurve, turnbull
-from pymc_splice.errors import InputError, positive_number, whole_number
+from pymc_splice.errors import InputError, whole_number
 from pymc_splice.families.ops import quietly
 from pymc_splice.inference.fitted import Fitted
+from pymc_splice.risk import arguments
 from pymc_splice.selection import leave_one_out as loo
 from pymc_splice.selection.ensemble import Ensemble
 from pymc_splice.selection.tally import Tally
@@ -71,8 +72,7 @@ def tail_scores(
 
 
 def tail_cutoff(losses: Losses, curve: SurvivalCurve, quantile: float) -> float:
-    if positive_number("quantile", quantile) >= 1:
-        raise InputError(f"quantile must be strictly between 0 and 1, not {quantile:g}.")
+    quantile = arguments.single("quantile", arguments.probabilities, quantile)
     # A rounded claim stands for a cell, which the cutoff should not split.
     cutoff = float(curve.quantile(quantile)) + (losses.resolution or 0) / 2
     above = np.count_nonzero((losses.typical > cutoff) & ~losses.censored)
