@@ -17,7 +17,8 @@ THEIR_FAMILIES = {
     "weibull": ("Weibull", ["shape", "scale"]),
     "lognormal": ("Lognormal", ["mu", "sigma"]),
     "lomax": ("Lomax", ["alpha", "scale"]),
-    "burr": ("Burr", ["alpha", "beta", "scale"]),
+    "inverse_weibull": ("Inverse-Weibull", ["shape", "scale"]),
+    "loglogistic": ("Log-Logistic", ["beta", "scale"]),
     "pareto": ("Pareto-Tail", ["alpha"]),
 }
 

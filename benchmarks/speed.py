@@ -30,8 +30,8 @@ MODELS = [
     "lognormal-pareto-simple",
     "weibull-pareto-continuous",
     "gamma-lomax-discontinuous",
-    "weibull-burr-simple",
-    "lognormal-burr-continuous",
+    "inverse_weibull-lomax-simple",
+    "loglogistic-lomax-continuous",
 ]
 QUIET = {"random_seed": 1, "progressbar": False}
 DANISH = "ps.load_example('danish')"
@@ -46,11 +46,18 @@ def row(*cells: object) -> None:
 
 
 def timed(sample, *arguments, **options) -> tuple[float, float]:
-    """A sampler's log evidence, and its CPU seconds on one core."""
+    """A sampler's log evidence, and its CPU seconds on one core, a C compiler's included."""
     with threadpool_limits(1):
-        started = time.process_time()
+        started = time.process_time() + sum(os.times()[2:4])
         fit = sample(*arguments, **options, **QUIET)
-        return ps.log_evidence(fit).value, time.process_time() - started
+        seconds = time.process_time() + sum(os.times()[2:4]) - started
+    return ps.log_evidence(fit).value, seconds
+
+
+def printed(command: list, **options) -> tuple[float, ...]:
+    """The last two numbers that a command prints."""
+    output = subprocess.run(command, capture_output=True, text=True, check=True, **options).stdout
+    return tuple(map(float, output.split()[-2:]))
 
 
 def stock(model, draws: int, **options):
@@ -69,11 +76,10 @@ def peers(args: argparse.Namespace) -> None:
     for name in MODELS:
         model = ps.composite(claims, *name.split("-"), priors="goffard")
         command = [args.peer_python, HERE / "bayes_splicing_peer.py", path, name]
-        printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
         results = [
             timed(ps.sample, model, 1000, chains=2),
             timed(stock, model, 1000, chains=2),
-            tuple(map(float, printed.split()[-2:])),
+            printed(command),
         ]
         truth = reference["log_evidence"][name]
         ratios.append([seconds / results[0][1] for _, seconds in results[1:]])
@@ -101,15 +107,25 @@ def own_models() -> dict:
     return models
 
 
+def own_seconds(sampler: str, name: str) -> list[float]:
+    """The first fit of a model, and the median of three more."""
+    model, sample = own_models()[name], {"ours": ps.sample, "stock": stock}[sampler]
+    seconds = [timed(sample, model, 2000, chains=4)[1] for _ in range(4)]
+    return [seconds[0], np.median(seconds[1:])]
+
+
 def own(_: argparse.Namespace) -> None:
-    table("a user's own model", "ps.sample", "pm.sample_smc", "ratio")
-    for name, model in own_models().items():
+    """Each sampler starts in a fresh Python, with PyTensor's cache empty, as for a new model."""
+    ps.sample(next(iter(own_models().values())), **QUIET)  # Our kernels are compiled only once.
+    table("a user's own model", "first fit: ours, stock, ratio", "again: ours, stock, ratio")
+    for name in own_models():
         results = []
-        for sample in (ps.sample, stock):
-            sample(model, 50, chains=2, **QUIET)  # Fills PyTensor's cache.
-            results.append(timed(sample, model, 2000, chains=4))
-        cells = [f"{seconds:.1f} s, log evidence {value:.2f}" for value, seconds in results]
-        row(name, *cells, f"{results[1][1] / results[0][1]:.1f}")
+        for sampler in ("ours", "stock"):
+            script = f"import speed; print(*speed.own_seconds({sampler!r}, {name!r}))"
+            with tempfile.TemporaryDirectory() as folder:
+                flags = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={folder}"}
+                results.append(printed([sys.executable, "-c", script], cwd=HERE, env=flags))
+        row(name, *(f"{a:.1f} s, {b:.1f} s, {b / a:.1f}" for a, b in zip(*results, strict=True)))
 
 
 def watched(command: list, **environment: str) -> tuple[float, float]:

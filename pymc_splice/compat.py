@@ -72,3 +72,19 @@ def allow_python_op(op_type: type) -> None:
             return generate_fallback_impl(op, node, **options)
 
     numba_funcify.register(op_type)(funcify)
+
+
+def compile_options(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What `pm.sample_smc` would compile with, given these of its arguments."""
+    options = settings.get("compile_kwargs")
+    if "backend" in settings:  # Only PyMC 6 has it.
+        from pymc.pytensorf import resolve_backend_compile_kwargs
+
+        options = resolve_backend_compile_kwargs(settings["backend"], options)
+    return dict(options or {})
+
+
+def is_batched_lookup(node: Any) -> bool:
+    """True for `effects[group]` of many particles, which PyMC 5's PyTensor leaves to a loop."""
+    is_lookup = type(getattr(node.op, "core_op", None)).__name__ == "AdvancedSubtensor1"
+    return is_lookup and node.inputs[1].broadcastable[:-1] == (True,)

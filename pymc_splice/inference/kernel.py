@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 import numpy as np
-import pymc as pm
 from pymc.smc.kernels import SMC_KERNEL
 
 from pymc_splice.inference import smc
@@ -14,24 +13,34 @@ STATISTICS = (EVIDENCE, f"{EVIDENCE}_se", "stages", "accept_rate", "nan_share")
 
 
 class VectorizedSMC(SMC_KERNEL):
-    """An SMC kernel that evaluates all particles in one call of the model's graph."""
+    """An SMC kernel that evaluates all particles in one call of the model's graph.
 
-    stats_dtypes_shapes: ClassVar[dict] = {name: (float, []) for name in ("beta", *STATISTICS)}
+    PyMC fills its trace one draw at a time, which can take longer than the sampling. It is shown
+    the first `traced_draws`, and all of them come back as the last stage's statistic "points".
+    """
+
+    stats_dtypes_shapes: ClassVar[dict] = {
+        **{name: (float, []) for name in ("beta", *STATISTICS)},
+        "points": (object, []),
+    }
     state: smc.State
 
     # The base class would compile functions of one particle, which are never used here.
     def __init__(
         self,
-        draws: int = 2000,
-        start: Any = None,
-        model: pm.Model | None = None,
-        random_seed: Any = None,
+        draws: int,
+        bridge: GraphBridge,
+        traced_draws: int,
         threshold: float = 0.5,
-        compile_kwargs: dict[str, Any] | None = None,
+        start: Any = None,
+        model: Any = None,
+        random_seed: Any = None,
+        compile_kwargs: Any = None,
     ) -> None:
         self.draws = draws
+        self.traced_draws = traced_draws
         self.threshold = threshold
-        self.bridge = GraphBridge(pm.modelcontext(model), compile_kwargs)
+        self.bridge = bridge
         self.variables = self.bridge.variables
         self.var_info = {
             variable.name: (shape, int(np.prod(shape)))
@@ -48,7 +57,7 @@ class VectorizedSMC(SMC_KERNEL):
 
     @property
     def tempered_posterior(self) -> np.ndarray:
-        return self.state.particles.points
+        return self.state.particles.points[: self.traced_draws]
 
     def update_beta_and_weights(self) -> None:
         self.state = smc.reweight(self.state, self.threshold)
@@ -59,9 +68,11 @@ class VectorizedSMC(SMC_KERNEL):
     def mutate(self) -> None:
         self.state = smc.mutate(self.state, self.bridge, self.rng)
 
-    def sample_stats(self) -> dict[str, float]:
+    def sample_stats(self) -> dict[str, Any]:
         stats = {name: values[0] for name, values in chain_statistics([self.state]).items()}
-        return {**stats, "beta": self.beta, EVIDENCE: stats[EVIDENCE] if self.beta == 1 else np.nan}
+        if self.beta < 1:
+            return {**stats, "beta": self.beta, EVIDENCE: np.nan, "points": None}
+        return {**stats, "beta": self.beta, "points": self.state.particles.points}
 
     def sample_settings(self) -> dict[str, float]:
         return {"_n_draws": self.draws, "threshold": self.threshold}

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
+import pytensor
 import xarray as xr
 
-from pymc_splice.compat import Fit, groups_of, make_fit
+from pymc_splice.compat import Fit, compile_options, groups_of, make_fit
 from pymc_splice.distributions.spliced import SplicedRV
 from pymc_splice.errors import FitWarning, InputError
 from pymc_splice.factories.blueprint import RECORD
 from pymc_splice.factories.seal import unchanged_blueprint
 from pymc_splice.inference.aggregate.kernel import has_simulated_totals, sample_changed
 from pymc_splice.inference.evidence import sampling_warnings
+from pymc_splice.inference.graph_bridge import GraphBridge
 from pymc_splice.inference.kernel import STATISTICS, VectorizedSMC
 from pymc_splice.inference.samplers import check_effort, sample_blueprint, seed_from
 
@@ -84,15 +86,7 @@ def sample(
 def _sample_graph(
     model: pm.Model, draws: int, seed: int, log_likelihood: bool, settings: dict[str, Any]
 ) -> dict[str, xr.Dataset]:
-    trace = pm.sample_smc(
-        draws,
-        VectorizedSMC,
-        model=model,
-        random_seed=seed,
-        return_inferencedata=False,
-        compute_convergence_checks=False,
-        **settings,
-    )
+    trace = _trace(model, draws, seed, settings)
     statistics = {
         name: np.array([stages[-1] for stages in getattr(trace.report, name)])
         for name in STATISTICS
@@ -113,6 +107,32 @@ def _sample_graph(
         attrs={"warning": " ".join(found)},
     )
     return {**groups_of(fit), "sample_stats": stats}
+
+
+def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> Any:
+    bridge = GraphBridge(model, compile_options(settings))
+    variables = model.unobserved_value_vars
+    values_at = bridge.uncompiled(variables)
+    # For one draw a chain, PyMC's own trace function is not worth compiling.
+    with pytensor.config.change_flags(mode="FAST_COMPILE" if values_at else pytensor.config.mode):
+        trace = pm.sample_smc(
+            draws,
+            VectorizedSMC,
+            model=model,
+            random_seed=seed,
+            return_inferencedata=False,
+            compute_convergence_checks=False,
+            bridge=bridge,
+            traced_draws=1 if values_at else draws,
+            **settings,
+        )
+    if values_at:
+        for chain, stages in zip(trace._straces.values(), trace.report.points, strict=True):
+            chain.samples = {
+                v.name: x for v, x in zip(variables, values_at(stages[-1]), strict=True)
+            }
+            chain.draws = chain.draw_idx = draws
+    return trace
 
 
 def _has_free_threshold(model: pm.Model) -> bool:

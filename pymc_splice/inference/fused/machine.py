@@ -7,7 +7,8 @@ from pymc_splice.inference.fused.elementary import exp, expm1, log, log1p
 from pymc_splice.inference.fused.gamma import gamma_ratio
 
 (ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, LESS_EQUAL, NOT_EQUAL) = range(9)
-(SELECT, ABSOLUTE, SQRT, EXP, EXPM1, LOG, LOG1P, GAMMA_RATIO, LOAD, STORE) = range(9, 19)
+(SELECT, ABSOLUTE, SQRT, EXP, EXPM1, LOG, LOG1P, GAMMA_RATIO) = range(9, 17)
+(LOAD, LOAD_COLUMN, LOAD_ROW, STORE, ADD_TO_COLUMN) = range(17, 22)
 UNGUARDED = -1
 
 _BLOCK = np.uint64(128)
@@ -16,23 +17,32 @@ _STRIDE = np.uint64(32)
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
-def run(code: np.ndarray, constants: np.ndarray, registers: int, slots: np.ndarray) -> None:
-    """Run rows of (operation, guard, result, three arguments) over the columns of `slots`.
+def run(
+    code: np.ndarray,
+    constants: np.ndarray,
+    registers: int,
+    slots: np.ndarray,
+    by_column: np.ndarray,
+    by_row: np.ndarray,
+) -> None:
+    """Run lines of (operation, guard, result, three arguments) over slots (slot, row, column).
 
-    The first registers hold the constants. Truth is 1 or 0. An instruction is skipped in a block
-    where its guard's register is 0 throughout.
+    `by_column` and `by_row` hold slots that do not vary along the other axis. The first registers
+    hold the constants. Truth is 1 or 0. An instruction is skipped in a block where its guard's
+    register is 0 throughout.
     """
     r = np.empty(np.uint64(registers) * _BLOCK)
     for constant in range(len(constants)):
         for i in range(_BLOCK):
             r[np.uint64(constant) * _BLOCK + i] = constants[constant]
-    size = np.uint64(slots.shape[1])
-    for first in range(np.uint64(0), size, _BLOCK):
-        used = min(_BLOCK, size - first)
+    rows, columns = np.uint64(slots.shape[1]), np.uint64(slots.shape[2])
+    for block in range(rows * ((columns + _BLOCK - np.uint64(1)) // _BLOCK)):
+        row, first = block % rows, block // rows * _BLOCK
+        used = min(_BLOCK, columns - first)
         width = (used + _STRIDE - np.uint64(1)) // _STRIDE * _STRIDE
         checked, is_wanted = UNGUARDED, True
-        for row in range(len(code)):
-            operation, guard = code[row, 0], code[row, 1]
+        for line in range(len(code)):
+            operation, guard = code[line, 0], code[line, 1]
             if guard != UNGUARDED:
                 if guard != checked:
                     checked, is_wanted = guard, False
@@ -40,10 +50,11 @@ def run(code: np.ndarray, constants: np.ndarray, registers: int, slots: np.ndarr
                         is_wanted |= r[np.uint64(guard) * _BLOCK + i] != 0
                 if not is_wanted:
                     continue
-            if code[row, 2] == checked:
+            if code[line, 2] == checked:
                 checked = UNGUARDED
-            out, a = np.uint64(code[row, 2]) * _BLOCK, np.uint64(code[row, 3]) * _BLOCK
-            b, c = np.uint64(code[row, 4]) * _BLOCK, np.uint64(code[row, 5]) * _BLOCK
+            out, slot = np.uint64(code[line, 2]) * _BLOCK, np.uint64(code[line, 3])
+            a, b = slot * _BLOCK, np.uint64(code[line, 4]) * _BLOCK
+            c = np.uint64(code[line, 5]) * _BLOCK
             if operation == ADD:
                 for i in range(width):
                     r[out + i] = r[a + i] + r[b + i]
@@ -98,10 +109,19 @@ def run(code: np.ndarray, constants: np.ndarray, registers: int, slots: np.ndarr
             elif operation == GAMMA_RATIO:
                 gamma_ratio(r[a : a + used], r[b : b + used], r[out : out + used])
             elif operation == LOAD:
-                slot = np.uint64(code[row, 3])
                 for i in range(used):
-                    r[out + i] = slots[slot, first + i]
+                    r[out + i] = slots[slot, row, first + i]
+            elif operation == LOAD_COLUMN:
+                if row == 0:
+                    for i in range(used):
+                        r[out + i] = by_column[slot, first + i]
+            elif operation == LOAD_ROW:
+                value = by_row[slot, row]
+                for i in range(width):
+                    r[out + i] = value
+            elif operation == STORE:
+                for i in range(used):
+                    slots[slot, row, first + i] = r[out + i]
             else:
-                slot = np.uint64(code[row, 4])
                 for i in range(used):
-                    slots[slot, first + i] = r[a + i]
+                    by_column[slot, first + i] += r[out + i]

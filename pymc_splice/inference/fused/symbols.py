@@ -9,9 +9,15 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from pymc_splice.families.ops import Array
 from pymc_splice.inference.fused import machine
 
-# A fused symbol is an instruction of the machine. An elementwise one is a function of arrays, such
-# as SciPy's. A whole one is a function of the caller's context and of whole arrays.
-CONSTANT, FUSED, ELEMENTWISE, WHOLE = range(4)
+# The kinds of symbol. In parentheses: its action.
+(
+    CONSTANT,  # (a number)
+    BY_ROW,  # (a number for each step along its space's own axis)
+    FUSED,  # (an instruction of the machine)
+    TOTAL,  # The sum along the own axis of its argument's space.
+    ELEMENTWISE,  # (a function of arrays, such as SciPy's)
+    WHOLE,  # (a function of the caller's context and of whole arrays)
+) = range(6)
 
 
 def _operator(operation: int, *, reflected: bool = False) -> Any:
@@ -77,21 +83,30 @@ class Tape:
         """The result of function(context, *arrays), broadcast to a space."""
         return self._recorded(WHOLE, function, [*map(self.symbol, arguments)], space)
 
+    def by_row(self, values: np.ndarray, space: int) -> Array:
+        """Constants along a space's own axis."""
+        return Symbol(self, BY_ROW, values, [], space)
+
     def total(self, terms: Symbol) -> Array:
         """The sum along the axis that its space adds."""
-        return self.whole(_summed, terms)
+        return self._recorded(TOTAL, None, [terms], 0)
 
-    def elementwise(self, function: Callable[..., Array], *arguments: Array) -> Symbol:
-        return self.fused(function, *arguments, kind=ELEMENTWISE)
+    def elementwise(self, function: Callable[..., Array], *arguments: Array) -> Array:
+        symbols = [*map(self.symbol, arguments)]
+        space = max(symbol.space for symbol in symbols)
+        # A function of arrays needs each of them written out in full.
+        symbols = [
+            s
+            if s.kind == CONSTANT or (s.space == space and s.kind != BY_ROW)
+            else self._recorded(FUSED, machine.MULTIPLY, [s, self.symbol(1.0)], space)
+            for s in symbols
+        ]
+        return self._recorded(ELEMENTWISE, function, symbols, space)
 
-    def fused(self, operation: Any, *arguments: Array, kind: int = FUSED) -> Array:
+    def fused(self, operation: int, *arguments: Array) -> Array:
         symbols = [a if type(a) is Symbol else self.symbol(a) for a in arguments]
-        if space := max([symbol.space for symbol in symbols]) if self.lengths else 0:
-            symbols = [
-                s if s.space or s.kind == CONSTANT else self.whole(_same, s, space=space)
-                for s in symbols
-            ]
-        return self._recorded(kind, operation, symbols, space)
+        space = max([symbol.space for symbol in symbols]) if self.lengths else 0
+        return self._recorded(FUSED, operation, symbols, space)
 
     def symbol(self, value: Array) -> Symbol:
         return value if type(value) is Symbol else self._recorded(CONSTANT, float(value), [], 0)
@@ -101,14 +116,6 @@ class Tape:
         if (found := self._known.get(key)) is None:
             found = self._known[key] = Symbol(self, kind, action, arguments, space)
         return found
-
-
-def _same(context: Any, array: np.ndarray) -> np.ndarray:
-    return array
-
-
-def _summed(context: Any, terms: np.ndarray) -> np.ndarray:
-    return terms.sum(axis=0)
 
 
 def _power(base: Array, exponent: Array) -> Array:
@@ -138,6 +145,8 @@ _INSTRUCTIONS = {
 }
 _REWRITTEN: dict[np.ufunc, Callable[..., Array]] = {
     np.negative: lambda a: a * -1.0,
+    np.square: lambda a: a * a,
+    np.reciprocal: lambda a: 1 / a,
     np.power: _power,
     np.greater: lambda a, b: np.less(b, a),
     np.greater_equal: lambda a, b: np.less_equal(b, a),
