@@ -3,7 +3,7 @@ import pytest
 from scipy import special, stats
 
 import pymc_splice as ps
-from pymc_splice.data.totals import Totals
+from pymc_splice.data.totals import Summary, Totals
 from pymc_splice.factories.aggregate import compound_blueprint
 from pymc_splice.factories.priors import GammaPrior, UniformPrior
 from pymc_splice.inference.aggregate.distance import Matcher
@@ -68,11 +68,25 @@ def test_abc_records_its_generations_and_keeps_to_its_budget(toy_abc):
     assert toy_abc.notes["stopped_by"] == "simulations"
 
 
-def test_abc_stops_at_the_tolerance_and_says_that_a_wide_one_is_rough(toy):
-    fitted = fit(toy[0], "geometric", "exponential", PAPER, tolerance=30.0)
-    assert fitted.statistics["tolerance"][-1] == 30
+@pytest.mark.parametrize("tolerance", [20.0, 30.0, 45.0])
+def test_abc_stops_at_the_tolerance_and_says_that_a_wide_one_is_rough(toy, tolerance):
+    fitted = fit(toy[0], "geometric", "exponential", PAPER, tolerance=tolerance)
+    assert fitted.statistics["tolerance"][-1] == tolerance
     assert fitted.notes["stopped_by"] == "tolerance"
     assert "still changes" in fitted.warning
+
+
+def test_a_prior_that_seldom_matches_the_zeros_does_not_spend_the_budget():
+    rng = np.random.default_rng(1)
+    n = rng.negative_binomial(4, 2 / 3, 250)
+    x = np.maximum([rng.weibull(1 / 3, count).sum() - 1 for count in n], 0)
+    totals = Totals.checked(x, n, None, Summary("stop_loss", 1.0, 1.0))
+    priors = {"severity_shape": UniformPrior(0.1, 10), "severity_scale": UniformPrior(0, 20)}
+    blueprint = compound_blueprint(totals, "poisson", "weibull", priors, "abc")
+    fitted = sample_blueprint(blueprint, draws=200, chains=2, rng=rng, max_simulations=40_000)
+    assert fitted.statistics["simulations"][0] < 20_000
+    low, high = np.quantile(fitted.values["severity_shape"], [0.005, 0.995])
+    assert 0.2 < low < 1 / 3 < high < 0.45
 
 
 def test_a_time_budget_stops_a_run_that_cannot_reach_its_tolerance(monkeypatch):
@@ -95,8 +109,8 @@ def test_model_probabilities_match_rejection_with_a_model_index():
     x = np.array([0, 0, 0, 0.4, 1.1, 1.9, 2.5, 4.0, 6.5, 11.0])
     priors = {"frequency_mean": UniformPrior(0, 5), "severity_scale": UniformPrior(0, 6)}
     fits = {
-        "poisson": fit(x, "poisson", "exponential", priors, tolerance=0.9),
-        "geometric": fit(x, "geometric", "exponential", priors, tolerance=0.7),
+        "poisson": fit(x, "poisson", "exponential", priors, draws=3000, tolerance=0.9),
+        "geometric": fit(x, "geometric", "exponential", priors, draws=3000, tolerance=0.7),
     }
     table = abc_ranking(fits)
     assert table["method"].eq("ABC").all()

@@ -102,7 +102,7 @@ def test_four_types_match_an_enumeration_of_all_fifteen_partitions():
     weights = special.softmax(log_weights)
     assert 1 / (weights @ weights) > 500
 
-    fitted = sample_blueprint(blueprint, draws=2000, chains=4, rng=rng, sweeps=4, particles=800)
+    fitted = sample_blueprint(blueprint, draws=2000, chains=4, rng=rng, sweeps=4, particles=2400)
     for name in NAMES:
         table = cluster_partitions(fitted, name)
         assert len(table) == 15
