@@ -16,6 +16,7 @@ _ORDER = 5
 _LEAF = 2 * _ORDER
 # The width in log x of a panel of 100 claims, at fineness 1.
 _PANEL_WIDTH = 0.8
+_MOST_TABULATED = 5000
 
 
 class Panels:
@@ -27,6 +28,7 @@ class Panels:
         self.logs = np.log(self.values)
         self.count_before = np.concatenate([[0.0], np.cumsum(self.counts)])
         self._trees: dict[float, Tree] = {}
+        self._tables: dict[tuple[bool, float], tuple[np.ndarray, np.ndarray]] = {}
 
     def split(self, point: np.ndarray) -> np.ndarray:
         """How many distinct values lie below each point."""
@@ -40,7 +42,32 @@ class Panels:
 
     def nodes(self, splits: np.ndarray, below: bool, fineness: float) -> np.ndarray:
         """The x and weights that stand for one side of each split: (2, node, split)."""
-        return node_sums.gather_nodes(self.tree(fineness), splits, below)
+        if len(self.values) > _MOST_TABULATED:
+            return node_sums.gather_nodes(self.tree(fineness), splits, below)
+        if (below, fineness) not in self._tables:
+            self._tables[below, fineness] = self._tabulated(self.tree(fineness), below)
+        table, counts = self._tables[below, fineness]
+        return table[:, : counts[splits].max()].take(splits, axis=2)
+
+    def _tabulated(self, tree: Tree, below: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes of every split, and their number. The panel that it cuts gets one rule."""
+        splits = np.arange(len(self.values) + 1)
+        table = node_sums.gather_nodes(tree, splits, below).copy()
+        x, weight = table
+        panel = tree.panel_ends[:-1].searchsorted(splits, side="right")
+        offsets = tree.panel_offsets
+        whole = offsets[panel] if below else offsets[-1] - offsets[panel + 1]
+        is_piece = (np.arange(len(x))[:, None] >= whole) & (weight > 0)
+        # A panel with no halves may be too wide for a rule.
+        is_merged = (is_piece.sum(axis=0) > _ORDER) & (tree.blocks[tree.panels[panel], 2] >= 0)
+        if (merged := splits[is_merged]).size:
+            points = np.where(is_piece[:, merged], x[:, merged], x[whole[merged], merged]).T
+            logs, weights = _gauss_rule(np.log(points), (weight * is_piece)[:, merged].T)
+            ends = points.min(axis=1), points.max(axis=1)
+            table[:, is_piece & is_merged] = 0
+            rows = whole[merged] + np.arange(_ORDER)[:, None]
+            x[rows, merged], weight[rows, merged] = np.clip(np.exp(logs.T), *ends), weights.T
+        return table, (np.arange(1, len(x) + 1)[:, None] * (weight > 0)).max(axis=0, initial=0)
 
     @cached_property
     def running_sums(self) -> dict[bool, np.ndarray]:
