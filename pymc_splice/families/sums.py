@@ -31,7 +31,7 @@ _DRAWS: dict[type[Family], Callable[[Any, np.random.Generator, Shape], np.ndarra
     Gamma: lambda law, rng, n: law.scale * gammas(rng, law.shape, n),
     InverseGamma: lambda law, rng, n: law.scale / gammas(rng, law.shape, n),
     InverseGaussian: lambda law, rng, n: rng.wald(law.mean, law.shape, n),
-    Lognormal: lambda law, rng, n: np.exp(law.mu + law.sigma * normals(rng, n)),
+    Lognormal: lambda law, rng, n: np.exp(normals(rng, n) * law.sigma + law.mu),
 }
 
 
@@ -96,7 +96,7 @@ def _sum_one_by_one(claim: Family, left: np.ndarray, rng: np.random.Generator) -
     return sums
 
 
-@njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True, fastmath={"reassoc"})
 def _deal(
     strips: np.ndarray, rows: np.ndarray, reached: np.ndarray, left: np.ndarray, sums: np.ndarray
 ) -> None:
@@ -109,8 +109,9 @@ def _deal(
             count = left[row, period]
             taken = count if count < width - at else width - at
             total = _TINY if taken else 0.0
-            for claim in range(at, at + taken):
-                total += strips[strip, claim]
+            for claim in range(taken):
+                # An unsigned index needs no check for wrapping, so the loop vectorises.
+                total += strips[strip, np.uint64(at + claim)]
             sums[row, period] += total
             left[row, period] = count - taken
             at, period = at + taken, period + (taken == count)

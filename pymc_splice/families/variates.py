@@ -93,24 +93,31 @@ def _unit(bits: np.uint64) -> np.float64:
 
 
 @_inlined
-def _normal(state: np.uint64) -> tuple[np.uint64, float]:
+def _candidate(bits: np.uint64) -> tuple[np.uint64, float, bool]:
+    """A layer of the ziggurat, a place in it, and whether that is surely under the curve."""
+    layer = bits & np.uint64(_LAYERS - 1)
+    x = (2 * _unit(bits) - 1) * _WIDTHS[layer]
+    return layer, x, abs(x) < _WIDTHS[layer + np.uint64(1)]
+
+
+@_inlined
+def _normal(state: np.uint64, bits: np.uint64) -> tuple[np.uint64, float]:
+    """The first candidate comes from `bits`, and any other number from the state."""
     while True:
-        state += _STEP
-        bits = _bits(state)
-        layer = bits & np.uint64(_LAYERS - 1)
-        above = layer + np.uint64(1)
-        x = (2 * _unit(bits) - 1) * _WIDTHS[layer]
-        if abs(x) < _WIDTHS[above]:
+        layer, x, is_sure = _candidate(bits)
+        if is_sure:
             return state, x
         while not layer:
             excess = -math.log(_unit(_bits(state + _STEP))) / _TAIL
             state += _STEP + _STEP
             if excess * excess < -2 * math.log(_unit(_bits(state))):
                 return state, math.copysign(_TAIL + excess, x)
-        state += _STEP
-        height = _HEIGHTS[layer] + _unit(_bits(state)) * (_HEIGHTS[above] - _HEIGHTS[layer])
+        floor, ceiling = _HEIGHTS[layer], _HEIGHTS[layer + np.uint64(1)]
+        height = floor + _unit(_bits(state + _STEP)) * (ceiling - floor)
+        state += _STEP + _STEP
         if height < math.exp(-x * x / 2):
             return state, x
+        bits = _bits(state)
 
 
 @_entry
@@ -121,9 +128,15 @@ def _fill_uniform(state: np.uint64, out: np.ndarray) -> None:
 
 
 @_entry
-def _fill_normal(state: np.uint64, out: np.ndarray) -> None:
+def _fill_normal(seed: np.uint64, out: np.ndarray) -> None:
+    """The first pass has no branch, so it vectorises. It leaves about one number in seventy."""
     for i in range(len(out)):
-        state, out[i] = _normal(state)
+        _, x, is_sure = _candidate(_bits(seed + np.uint64(i) * _STEP))
+        out[i] = x if is_sure else np.nan
+    state = seed + np.uint64(len(out)) * _STEP
+    for i in range(len(out)):
+        if math.isnan(out[i]):
+            state, out[i] = _normal(state, _bits(seed + np.uint64(i) * _STEP))
 
 
 @_entry
@@ -134,7 +147,7 @@ def _replace_by_gamma(state: np.uint64, alphas: np.ndarray) -> None:
         d = alpha + (alpha < 1) - 1 / 3
         c = 1 / math.sqrt(9 * d)
         while 0 <= alpha < np.inf:
-            state, x = _normal(state)
+            state, x = _normal(state + _STEP, _bits(state + _STEP))
             state += _STEP
             u, root, square = _unit(_bits(state)), 1 + c * x, x * x
             v = root * root * root
