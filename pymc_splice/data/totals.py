@@ -14,6 +14,8 @@ SUMMARIES = ("sum", "max", "quota_share", "stop_loss")
 # The most claims in a period, and the most that are drawn one by one for a history.
 MOST_CLAIMS = 10_000_000
 _FEWEST_PERIODS, _FEWEST_POSITIVE = 5, 3
+# Beyond this, a population of histories or the exact likelihood's matrices take gigabytes.
+_MOST_PERIODS = 50_000
 
 
 @dataclass(frozen=True)
@@ -130,6 +132,11 @@ def _check_enough(amount: np.ndarray) -> None:
         raise InputError(
             f"Too few totals: there are {len(amount)}, and {len(positive)} above zero. This needs "
             f"{_FEWEST_PERIODS} periods, of which {_FEWEST_POSITIVE} above zero. Add periods."
+        )
+    if len(amount) > _MOST_PERIODS:
+        raise InputError(
+            f"There are {len(amount):,} totals, and at most {_MOST_PERIODS:,} can be fitted. Add "
+            "them up over longer periods. If each is one claim, use ps.fit_zoo or the command fit."
         )
     if positive.min() == positive.max():
         raise InputError(

@@ -1,5 +1,6 @@
 """The factory for models of each period's total."""
 
+import inspect
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -119,5 +120,19 @@ def _simulator_blueprint(totals: Totals, simulator: Any, priors: Priors) -> Simu
     for name in given:
         if not isinstance(name, str) or not name.isidentifier() or name in _RESERVED:
             raise InputError(f"A parameter cannot be named {name!r}. Choose another plain name.")
+    _check_signature(simulator, list(given))
     label = getattr(simulator, "__name__", "simulator")
     return SimulatorBlueprint(totals, given, "abc", label, simulator)
+
+
+def _check_signature(simulator: Callable[..., Any], names: list[str]) -> None:
+    arguments = ["rng", *names, "size"]
+    try:
+        inspect.signature(simulator).bind(*arguments)
+    except ValueError:  # A compiled function may not tell its signature.
+        pass
+    except TypeError as error:
+        raise InputError(
+            f"The simulator cannot be called with ({', '.join(arguments)}): {error}. It takes a "
+            "generator, one parameter for each prior in order, and the size."
+        ) from None

@@ -36,13 +36,15 @@ def unchanged_blueprint(model: pm.Model) -> Blueprint | None:
 
 def _parts(model: pm.Model) -> list[Any]:
     parts = [*model.named_vars.values(), None, *model.potentials, None, *model.free_RVs]
-    for rv in model.basic_RVs:
+    # PyMC 5's posterior predictive sampling lists the model's observed variables a second time.
+    for rv in dict.fromkeys(model.basic_RVs):
         parts += [model.rvs_to_values[rv], model.rvs_to_transforms[rv], *rv.owner.inputs]
     return parts
 
 
 def _arrays(model: pm.Model) -> list[np.ndarray]:
-    holders = [*model.data_vars, *(model.rvs_to_values[rv] for rv in model.observed_RVs)]
+    observed = dict.fromkeys(model.observed_RVs)
+    holders = [*model.data_vars, *(model.rvs_to_values[rv] for rv in observed)]
     return [
         holder.get_value(borrow=True) if hasattr(holder, "get_value") else holder.data
         for holder in holders

@@ -77,9 +77,10 @@ def check_totals(
     totals = totals_fit(fit)[1].totals
     units = totals.exposure if totals.counts is None else np.maximum(totals.counts, 1)
     units = 1.0 if totals.summary.is_maximum else units / units.mean()
-    observed, rows = _statistics(totals.amount[None], units), {}
-    for name, values in _statistics(histories, units).items():
-        (seen,) = observed[name]
+    blocks = np.array_split(histories, max(1, len(histories) // _BLOCK))
+    replicated, rows = [_statistics(block, units) for block in blocks], {}
+    for name, (seen,) in _statistics(totals.amount[None], units).items():
+        values = np.concatenate([block[name] for block in replicated])
         beyond = min(np.sum(values >= seen), np.sum(values <= seen))
         summary = np.quantile(values, [0.5, 0.05, 0.95], method="inverted_cdf")
         rows[name] = [seen, *summary, min(1.0, 2 * (beyond + 1) / (len(values) + 1))]

@@ -47,6 +47,7 @@ def test_the_command_writes_its_tables_fits_and_report(totals, method, flags):
         (["--prior", "shape=1:3"], "Unknown variable"),
         (["--method", "exact", "--tolerance", "1"], "option of ABC"),
         (["--max-seconds", "-1"], "above zero"),
+        (["--column", "N"], "must all be different"),
         (["--column", "n", "--counts", "paid <b>"], "not a whole number"),
     ],
 )

@@ -5,6 +5,7 @@ from scipy import stats
 
 import pymc_splice as ps
 from pymc_splice.factories.aggregate import aggregate
+from pymc_splice.factories.seal import unchanged_blueprint
 from pymc_splice.inference.aggregate.kernel import sample_changed
 from pymc_splice.risk.totals import next_total
 from pymc_splice.selection.totals import check_totals
@@ -22,6 +23,7 @@ QUICK = {"mode": "FAST_COMPILE"}
         ({"totals": [1, -2, 3, 4, 5]}, "negative .-2 at position 1"),
         ({"totals": [1, np.nan, 3, 4, 5]}, "missing"),
         ({"totals": [0, 0, 0, 0, 1]}, "Too few totals"),
+        ({"totals": np.arange(60_000.0)}, "at most 50,000"),
         ({"counts": [0, 2.5, 1, 4, 1, 1]}, "not a whole number .* .2.5 in period 2"),
         ({"counts": [0, 0, 1, 4, 1, 1]}, "total is above zero but the count is zero"),
         ({"counts": [1, 2, 1, 4, 1, 1]}, "count is above zero but the total is zero"),
@@ -39,6 +41,7 @@ QUICK = {"mode": "FAST_COMPILE"}
         ({"priors": {"frequency_mean": pm.Uniform.dist(0, 1e10)}}, "asks for over"),
         ({"priors": {"frequency_mean": pm.Uniform.dist(1, 9)}, "exposure": 1e9}, "asks for over"),
         ({"simulator": print}, "needs a prior"),
+        ({"simulator": lambda rng, a: a, "priors": {"a": pm.Uniform.dist()}}, "rng, a, size"),
         ({"simulator": print, "counts": COUNTS}, "Leave out"),
     ],
 )
@@ -62,6 +65,35 @@ def test_pymc_draws_totals_in_proportion_to_exposure(method):
     model = aggregate(TOTALS, "poisson", "exponential", summary="quota_share", **options)
     drawn = pm.draw(model["total"], 400, random_seed=1, **QUICK)
     assert drawn.reshape(400, 2, 3).mean(axis=(0, 2)) == pytest.approx([3, 30], rel=0.1)
+
+
+@pytest.mark.filterwarnings("error:.*(rng|RandomVariable):DeprecationWarning")
+@pytest.mark.parametrize("method", ["abc", "exact"])
+def test_stock_pymc_samples_draws_and_graphs_the_model(method):
+    rng = np.random.default_rng(1)
+    counts = rng.poisson(3, 30)
+    totals = rng.gamma(counts, 2.0)
+    priors = {"frequency_mean": pm.Uniform.dist(1, 9), "severity_scale": pm.Uniform.dist(0.5, 20)}
+    model = aggregate(totals, "poisson", "exponential", counts, priors=priors, method=method)
+    assert "claims -> total" in pm.model_to_graphviz(model).source
+    seeded = {"model": model, "random_seed": 1, "compile_kwargs": QUICK}
+    alone = {"chains": 1, "cores": 1, "progressbar": False, "compute_convergence_checks": False}
+    with model:
+        step = pm.Metropolis(compile_kwargs=QUICK)
+    fits = (
+        pm.sample(300, tune=200, step=step, **alone, **seeded),
+        pm.sample_smc(60, **alone, **seeded),
+    )
+    for fit in fits:
+        means = fit.posterior["frequency_mean"].mean(), fit.posterior["severity_scale"].mean()
+        assert means == pytest.approx((counts.mean(), totals.sum() / counts.sum()), rel=0.15)
+    prior = pm.sample_prior_predictive(200, **seeded).prior_predictive
+    assert float(prior["total"].mean()) == pytest.approx(5 * 10.25, rel=0.15)
+    drawn = pm.sample_posterior_predictive(fit, progressbar=False, **seeded).posterior_predictive
+    assert float(drawn["total"].mean()) == pytest.approx(totals.mean(), rel=0.15)
+    np.testing.assert_array_equal(drawn["total"] > 0, drawn["claims"] > 0)
+    # PyMC 5 has now listed the observed variables twice.
+    assert unchanged_blueprint(model)
 
 
 def test_the_pymc_kernel_heeds_a_change_to_the_model():

@@ -55,14 +55,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     models.add_argument("--method", default="abc", help="abc or exact (default: abc)")
 
-    running = parser.add_argument_group("running; ABC's budgets are for each model")
+    running = parser.add_argument_group(
+        "running",
+        "ABC's budgets are for each model. With neither given, it stops at 500,000 simulations, "
+        "about a billion claims or 600 seconds, whichever comes first.",
+    )
     running.add_argument("--seed", type=int, default=1, metavar="N", help="(default: 1)")
     running.add_argument(
         "--draws", type=int, default=1000, metavar="N", help="in each of two chains (default: 1000)"
     )
     running.add_argument("--tolerance", type=float, metavar="X", help="stop once this is reached")
-    running.add_argument("--max-simulations", type=int, metavar="N", help="(default: 500000)")
-    running.add_argument("--max-seconds", type=float, metavar="S", help="(default: 600)")
+    running.add_argument("--max-simulations", type=int, metavar="N", help="ABC's budget")
+    running.add_argument("--max-seconds", type=float, metavar="S", help="ABC's budget")
     running.add_argument(
         "--distance",
         metavar="NAME",

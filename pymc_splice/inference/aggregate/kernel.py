@@ -64,7 +64,8 @@ class _GraphSimulation(GraphBridge, Simulation):
             block = points[:, first : first + size]
             columns[variable] = block.reshape((-1, *shape)) if shape else block[:, 0]
             first += size
-        known = [rv for rv in model.observed_RVs if rv is not self.total] + model.potentials
+        observed = dict.fromkeys(model.observed_RVs)
+        known = [rv for rv in observed if rv is not self.total] + model.potentials
         logps = [model.varlogp, model.logp(known) if known else pt.zeros(())]
         parameters = model.replace_rvs_by_values(self.total.owner.op.dist_params(self.total.owner))
         self._parameters = compile_graph([points], vectorize_graph(parameters, columns), **options)
