@@ -2,12 +2,13 @@
 
     python benchmarks/aggregate.py [--peer-python PATH] [--cases NAME ...] [--particles N]
 
-The peer runs with 1,000 particles until it passes each case's tolerance. We then go to the one
+The peer runs with 500 particles until it passes each case's tolerance. We then go to the one
 that it reached, with an effective size of as many. Each side runs in a new process with
 empty caches. Times are CPU seconds, and include those of any compiler.
 """
 
 import argparse
+import contextlib
 import importlib
 import json
 import os
@@ -18,13 +19,14 @@ import time
 
 import numpy as np
 
+MANY_COUNTS = np.random.default_rng(0).negative_binomial(9, 0.0275, 69)
 # For each: our model, the peer's, the uniform priors in the peer's order, and the tolerance.
 CASES = {
     "geometric-exponential": (
         {"frequency": "geometric", "severity": "exponential"},
         ("geometric", "exponential", "sum", 0.0),
         {"frequency_p": (0, 1), "severity_scale": (0, 100)},
-        3.0,
+        2.8,
     ),
     "stop-loss-weibull": (
         {"frequency": "negative_binomial", "severity": "weibull"}
@@ -32,13 +34,20 @@ CASES = {
         ("negative binomial", "weibull", "GSL", 1.0),
         {"frequency_alpha": (0, 10), "frequency_p": (0.001, 1)}
         | {"severity_shape": (0.1, 10), "severity_scale": (0, 20)},
-        4.0,
+        5.0,
     ),
     "dependent-exponential": (
         {"frequency": "poisson", "severity": "dependent_exponential"},
         ("poisson", "frequency dependent exponential", "sum", 0.0),
         {"frequency_mean": (0, 10), "severity_scale": (0, 20), "severity_delta": (-1, 1)},
         5.0,
+    ),
+    # Like the paper's injury claims: 69 months of about 320 claims, whose counts are observed.
+    "many-lognormal": (
+        {"frequency": "poisson", "severity": "lognormal", "counts": MANY_COUNTS},
+        (MANY_COUNTS, "lognormal", "sum", 0.0),
+        {"severity_mu": (5, 10), "severity_sigma": (0, 3)},
+        5.5e5,
     ),
 }
 
@@ -50,6 +59,8 @@ def totals_of(case):
     if case == "stop-loss-weibull":
         sums = [rng.weibull(1 / 3, count).sum() for count in rng.negative_binomial(4, 2 / 3, 50)]
         return np.maximum(np.array(sums) - 1, 0)
+    if case == "many-lognormal":
+        return np.array([rng.lognormal(9.5, 1.5, count).sum() for count in MANY_COUNTS])
     counts = rng.poisson(4, 250)
     return rng.gamma(counts, 2 * np.exp(0.2 * counts))
 
@@ -94,7 +105,9 @@ def run_ours(case, tolerance, particles):
     imported = cpu()
     priors = {name: pm.Uniform.dist(*ends) for name, ends in bounds.items()}
     model = ps.aggregate(totals, **options, priors=priors)
-    ps.sample(model, 20, chains=2, random_seed=1, max_simulations=2000)
+    # Too few simulations to find a posterior may still be enough to compile every kernel.
+    with contextlib.suppress(ps.InputError):
+        ps.sample(model, 20, chains=2, random_seed=1, max_simulations=500)
     compiled = cpu()
     # Two chains of n draws have an effective size of n.
     effort = {"draws": particles, "chains": 2, "max_simulations": 10**9}
@@ -120,7 +133,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-python", default=sys.executable, help="has approxbayescomp")
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
-    parser.add_argument("--particles", type=int, default=1000)
+    parser.add_argument("--particles", type=int, default=500)
     parser.add_argument("--child", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.child:

@@ -35,14 +35,11 @@ RANK_STUDIES = {
     "erlang": RankStudy("Mixed Erlang splices", "erlang.CASES", 50, pooled=True),
     "one_parameter": RankStudy("One-parameter composites", "one_parameter.CASES", 300),
     "groups": RankStudy("Claim types", "groups.CASES", 100, pooled=True),
-    "group_defaults": RankStudy(
-        "Claim types, default priors", "groups.DEFAULT_CASES", 50, False, False
-    ),
     "totals": RankStudy("Totals, exactly", "totals.EXACT_CASES", 100),
     "abc": RankStudy("Totals, by ABC", "totals.ABC_CASES", 100),
 }
 # Each is a module with `report(repeats, seed)`.
-OTHER_STUDIES = {"choice": 600, "evidence": 100, "other_evidence": 40}
+OTHER_STUDIES = {"group_defaults": 40, "choice": 600, "evidence": 100, "other_evidence": 40}
 
 
 def run_ranks(name, repeats, seed, folder):

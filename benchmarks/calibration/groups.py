@@ -64,8 +64,8 @@ def log_likelihood(values, data):
     return stats.poisson.logpmf(data.count, expected) + np.stack(sizes, axis=-1)
 
 
-def _quantities(truth, fitted, at):
-    """Of one type, since the ranks of one data set's types are not independent."""
+def of_type(at, truth, fitted):
+    """One type's true values and draws."""
     mu, psi, xi = truth["mu"][at], np.exp(truth["log_psi"][at]), truth["xi"][at]
     level = max(mu + psi * (PERIOD**xi - 1) / xi, THRESHOLD)
     draws, column = fitted.pooled(), fitted.blueprint.data.labels.index(at)
@@ -76,7 +76,7 @@ def _quantities(truth, fitted, at):
     }
 
 
-def _fit(blueprint, rng):
+def fit(blueprint, rng):
     return sample_blueprint(blueprint, draws=300, chains=2, rng=rng, particles=0)
 
 
@@ -98,8 +98,9 @@ class Groups:
 
     def trial(self, rng):
         truth, components, blueprint = self.simulate(rng)
-        fitted, data = _fit(blueprint, rng), blueprint.data
-        quantities = _quantities(truth, fitted, 0)
+        fitted, data = fit(blueprint, rng), blueprint.data
+        # The ranks of one data set's types are not independent, so only the first is kept.
+        quantities = of_type(0, truth, fitted)
         in_order = {name: values[list(data.labels)] for name, values in truth.items()}
         quantities["Log-likelihood"] = tuple(
             log_likelihood(values, data).sum(axis=-1) for values in (in_order, fitted.pooled())
@@ -109,24 +110,4 @@ class Groups:
         return Trial(quantities, fitted.warning)
 
 
-@dataclass(frozen=True)
-class UnderDefaults:
-    """Six types with about 20 claims each, under priors that come from those same claims."""
-
-    name: str
-    xi: tuple
-
-    def trial(self, rng):
-        xi, rate, scale = np.array(self.xi), np.linspace(0.8, 2, 6), np.resize([3.0, 4.0], 6)
-        psi = scale * rate**xi
-        truth = {"mu": THRESHOLD + (psi - scale) / xi, "log_psi": np.log(psi), "xi": xi}
-        fitted = _fit(HierarchicalBlueprint.of(draw_claims(truth, rng)), rng)
-        return Trial(_quantities(truth, fitted, rng.integers(len(xi))), fitted.warning)
-
-
 CASES = [Groups(pooling) for pooling in ("none", "complete", "exchangeable", "mixture")]
-DEFAULT_CASES = [
-    UnderDefaults("One tail index, 0.5", (0.5,) * 6),
-    UnderDefaults("Three of 0.2 and three of 1.2", (0.2, 0.2, 0.2, 1.2, 1.2, 1.2)),
-    UnderDefaults("Evenly from 0.1 to 1.1", (0.1, 0.3, 0.5, 0.7, 0.9, 1.1)),
-]
