@@ -69,7 +69,7 @@ def draw_maxima(claim: Family, counts: np.ndarray, rng: np.random.Generator) -> 
     """A maximum for each count, by inverting F^count: one draw, however many the claims."""
     some, maxima = counts > 0, np.zeros(counts.shape)
     claim = rearranged(claim, lambda value: np.broadcast_to(value, counts.shape)[some])
-    log_cdf = -exponentials(rng, np.count_nonzero(some)) / counts[some]
+    log_cdf = -exponentials(rng, int(some.sum())) / counts[some]
     maxima[some] = np.maximum(claim.invert(log_cdf, np.log(-np.expm1(log_cdf))), _TINY)
     return maxima
 
