@@ -44,7 +44,7 @@ class GraphBridge(Bridge):
         self._prior = PriorSampler(model, options)
         self.shapes = self._prior.shapes
         self._simulation_rngs: list = []
-        self._log_densities = self._compile(model, options)
+        self._log_densities = self._prepare(model, options)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         reseed_rngs(self._simulation_rngs, int(rng.integers(2**62)))
@@ -71,7 +71,7 @@ class GraphBridge(Bridge):
             return None
         return _in_blocks(graph, max(_FEWEST_PARTICLES, _BLOCK // width))
 
-    def _compile(self, model: pm.Model, options: dict[str, Any]) -> Callable[[np.ndarray], list]:
+    def _prepare(self, model: pm.Model, options: dict[str, Any]) -> Callable[[np.ndarray], list]:
         terms, count = [term.sum() for term in model.logp(sum=False)], len(model.free_RVs)
         parts = [pt.add(np.float64(0), *own) for own in (terms[:count], terms[count:])]
         # Whoever asks for a way to compile gets it.

@@ -72,6 +72,39 @@ def splice_with_a_moving_threshold(z):
     return expected
 
 
+def splice_with_covariates(z):
+    body, tail = pm.Weibull.dist(2, pt.exp(COVARIATES @ z[:2])), pm.Pareto.dist(pt.exp(z[2]), 1.5)
+    ps.Spliced("y", body, tail, 1.5, join="simple", observed=CLAIMS)
+
+    def expected(z):
+        body = stats.weibull_min(2, scale=np.exp(COVARIATES @ z[:2]))
+        in_tail = body.logsf(1.5) + stats.pareto.logpdf(CLAIMS, np.exp(z[2]), scale=1.5)
+        return np.where(CLAIMS < 1.5, body.logpdf(CLAIMS), in_tail)
+
+    return expected
+
+
+def branches_that_ignore_the_data(z):
+    """In each branch, the terms are the same for every claim."""
+    shape = pt.switch(CLAIMS < 1, 2.5, pt.switch(GROUP == 1, pt.exp(z[0]), 4.0))
+    pm.Potential("y", pt.gammaln(shape) * pt.switch(CLAIMS < 1, 3.0, z[1]))
+    return lambda z: (
+        special.gammaln(np.where(CLAIMS < 1, 2.5, np.where(GROUP == 1, np.exp(z[0]), 4)))
+        * np.where(CLAIMS < 1, 3, z[1])
+    )
+
+
+def many_kinds_of_claim(z):
+    edges = np.linspace(0.2, 3, 12)
+    pm.Potential("y", sum(pt.switch(edge > CLAIMS, z[0], z[1] * CLAIMS) for edge in edges))
+    return lambda z: np.where(edges[:, None] > CLAIMS, z[0], z[1] * CLAIMS)
+
+
+def no_claims(z):
+    pm.Normal("y", z[0], 2, observed=np.zeros(0))
+    return lambda z: np.zeros(0)
+
+
 @pytest.mark.parametrize(
     "observe",
     [
@@ -84,6 +117,10 @@ def splice_with_a_moving_threshold(z):
         sometimes_invalid,
         potential,
         splice_with_a_moving_threshold,
+        splice_with_covariates,
+        branches_that_ignore_the_data,
+        many_kinds_of_claim,
+        no_claims,
     ],
 )
 def test_a_users_model_runs_uncompiled_and_gives_scipys_likelihood(observe, monkeypatch):

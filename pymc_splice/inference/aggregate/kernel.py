@@ -20,9 +20,9 @@ from pymc_splice.factories.blueprint import RECORD_DIM, blueprint_from_json
 from pymc_splice.inference.aggregate import record
 from pymc_splice.inference.aggregate.abc import AbcRun, Simulation
 from pymc_splice.inference.aggregate.budget import Budget
-from pymc_splice.inference.aggregate.proposal import resampled_rows
 from pymc_splice.inference.aggregate.sampler import matcher_for
 from pymc_splice.inference.graph_bridge import GraphBridge
+from pymc_splice.inference.smc import systematic_rows
 
 
 def has_simulated_totals(model: pm.Model) -> bool:
@@ -57,7 +57,7 @@ class _GraphSimulation(GraphBridge, Simulation):
         )
         return histories, 10 * histories.size
 
-    def _compile(self, model: pm.Model, options: dict[str, Any]) -> Any:
+    def _prepare(self, model: pm.Model, options: dict[str, Any]) -> Any:
         points, columns, first = pt.dmatrix("points"), {}, 0
         for variable, shape in zip(self.variables, self.shapes, strict=True):
             size = int(np.prod(shape))
@@ -120,7 +120,7 @@ class AbcSMC(SMC_KERNEL):
         if not self.run.done:
             return
         (cloud,) = self.run.history[-1].clouds
-        self.tempered_posterior = cloud.points[resampled_rows(cloud.weights, self.draws, self.rng)]
+        self.tempered_posterior = cloud.points[systematic_rows(cloud.weights, self.draws, self.rng)]
         free = zip(self.simulation.names, self.var_info.values(), strict=True)
         names = [name for name, (_, size) in free for _ in range(size)]
         if found := record.run_warnings(self.run, names):

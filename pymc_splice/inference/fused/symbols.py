@@ -95,13 +95,14 @@ class Tape:
         symbols = [*map(self.symbol, arguments)]
         space = max(symbol.space for symbol in symbols)
         # A function of arrays needs each of them written out in full.
-        symbols = [
-            s
-            if s.kind == CONSTANT or (s.space == space and s.kind != BY_ROW)
-            else self._recorded(FUSED, machine.MULTIPLY, [s, self.symbol(1.0)], space)
-            for s in symbols
-        ]
+        symbols = [s if s.kind == CONSTANT else self.spread(s, space) for s in symbols]
         return self._recorded(ELEMENTWISE, function, symbols, space)
+
+    def spread(self, symbol: Symbol, space: int) -> Symbol:
+        """The symbol with a value of its own at every place of a space."""
+        if symbol.space == space and symbol.kind not in (CONSTANT, BY_ROW):
+            return symbol
+        return self._recorded(FUSED, machine.MULTIPLY, [symbol, self.symbol(1.0)], space)
 
     def fused(self, operation: int, *arguments: Array) -> Array:
         symbols = [a if type(a) is Symbol else self.symbol(a) for a in arguments]
