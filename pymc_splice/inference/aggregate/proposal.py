@@ -4,16 +4,12 @@ import math
 
 import numpy as np
 
+from pymc_splice.inference.smc import systematic_rows
+
 # Student kernels: their tails keep the importance weights bounded.
 _DEGREES_OF_FREEDOM = 5.0
 _MOST_CENTRES = 200
 _BLOCK = 500
-
-
-def resampled_rows(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Systematic resampling."""
-    cumulative = np.cumsum(weights)
-    return np.searchsorted(cumulative, (rng.random() + np.arange(count)) / count * cumulative[-1])
 
 
 class KernelDensity:
@@ -30,7 +26,7 @@ class KernelDensity:
         covariance += np.diag(variances) * ((dimension / effective) ** 2 + 1e-10)
         self.factor = np.linalg.cholesky(covariance) * effective ** (-1 / (dimension + 4))
         self.whitening = np.linalg.inv(self.factor).T
-        self.centres = offsets[resampled_rows(weights, _MOST_CENTRES, rng)] @ self.whitening
+        self.centres = offsets[systematic_rows(weights, _MOST_CENTRES, rng)] @ self.whitening
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         noise = rng.standard_normal((count, len(self.mean)))

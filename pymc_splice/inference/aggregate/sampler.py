@@ -15,7 +15,6 @@ from pymc_splice.inference.aggregate import record
 from pymc_splice.inference.aggregate.abc import AbcRun, Simulation
 from pymc_splice.inference.aggregate.budget import Budget
 from pymc_splice.inference.aggregate.distance import DISTANCES, Matcher
-from pymc_splice.inference.aggregate.proposal import resampled_rows
 from pymc_splice.inference.aggregate.tempering import sample_exactly
 from pymc_splice.inference.evidence import (
     EVIDENCE,
@@ -25,6 +24,7 @@ from pymc_splice.inference.evidence import (
     sampling_warnings,
 )
 from pymc_splice.inference.fitted import Fitted
+from pymc_splice.inference.smc import systematic_rows
 
 ABC_OPTIONS = ("tolerance", "max_simulations", "max_seconds", "distance")
 _LARGEST_SE = 0.25
@@ -143,7 +143,7 @@ def _by_abc(
     run = AbcRun(simulation, rng.spawn(chains), draws, budget, tolerance)
     while not run.done:
         run.advance()
-    points = [c.points[resampled_rows(c.weights, draws, rng)] for c in run.history[-1].clouds]
+    points = [c.points[systematic_rows(c.weights, draws, rng)] for c in run.history[-1].clouds]
     units = simulation.matcher.units
     notes = {
         "evidence": "ABC",

@@ -17,7 +17,12 @@ from pymc_splice.inference.hierarchical import mixture as mx
 from pymc_splice.inference.hierarchical import sweeps
 from pymc_splice.inference.hierarchical.chain import both_charts, pack_claims, pack_priors
 from pymc_splice.inference.hierarchical.layout import draw_mixtures
-from pymc_splice.inference.smc import SamplingError, effective_share, tempering_step
+from pymc_splice.inference.smc import (
+    SamplingError,
+    effective_share,
+    systematic_rows,
+    tempering_step,
+)
 
 # Importance points a particle: near the newcomer's posterior, around it, and from the prior.
 _TRIES = np.array([10, 3, 3])
@@ -155,9 +160,8 @@ class _Population:
         self.log_evidence += totals - np.log(size)
         parents = np.arange(len(self.states)).reshape(log_weights.shape)
         for replicate in np.flatnonzero(np.isfinite(totals)):
-            edges = np.exp(log_weights[replicate] - totals[replicate]).cumsum()
-            marks = (self.rng.random() + np.arange(size)) / size * edges[-1]
-            parents[replicate] = parents[replicate, np.searchsorted(edges, marks)]
+            weights = np.exp(log_weights[replicate] - totals[replicate])
+            parents[replicate] = parents[replicate, systematic_rows(weights, size, self.rng)]
         self.states = self.states[parents.ravel()]
 
     def _move(self) -> None:
