@@ -185,6 +185,7 @@ def zoo(_: argparse.Namespace) -> None:
 
 def scale(_: argparse.Namespace) -> None:
     table("claims", "seconds", "GB", "times the Danish run")
+    whole_zoo(DANISH)  # Fills the cache of compiled kernels.
     danish, _ = whole_zoo(DANISH)
     for count in (100_000, 1_000_000):
         seconds, memory = whole_zoo(simulated(count))
@@ -193,6 +194,7 @@ def scale(_: argparse.Namespace) -> None:
 
 def censored(_: argparse.Namespace) -> None:
     table("claims", "uncensored (s)", "censored (s)", "ratio")
+    whole_zoo(DANISH)  # Fills the cache of compiled kernels.
     file = f"ps.read_losses({str(SHARED / 'data/liability-limits.csv')!r}, 'loss'"
     drawn = simulated(2000)
     cases = {
