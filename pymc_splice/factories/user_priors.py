@@ -14,6 +14,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.compile import SharedVariable
+from pytensor.compile.mode import FAST_COMPILE, Mode
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
@@ -23,8 +24,8 @@ from pymc_splice.errors import InputError
 from pymc_splice.factories.priors import Prior
 from pymc_splice.families.ops import Array
 
-# Runs on NumPy's vectorised functions, and takes no time to compile.
-_MODE = "FAST_COMPILE"
+# Runs on NumPy's vectorised functions. Even "FAST_COMPILE" would first build a C extension.
+_MODE = Mode("py", FAST_COMPILE.provided_optimizer)
 _RANDOM = (RandomVariable, SymbolicRandomVariable)
 
 

@@ -8,7 +8,7 @@ from scipy import special
 
 from pymc_splice.errors import unknown_name
 from pymc_splice.families.ops import Array, quietly
-from pymc_splice.families.variates import exponentials, gammas, panjer_counts
+from pymc_splice.families.variates import exponentials, panjer_counts
 
 # NumPy's Poisson generator refuses a larger mean.
 _LARGEST_MEAN = 1e18
@@ -123,7 +123,7 @@ class NegativeBinomial(CountLaw):
         return np.log(self.mean) + self.log_generating(gap) * (1 + 1 / self.alpha)
 
     def draw_large(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        mixed = gammas(rng, self.alpha, shape) * (self.mean / self.alpha)
+        mixed = rng.standard_gamma(self.alpha, shape) * (self.mean / self.alpha)
         return Poisson(mixed).draw_large(rng, shape)
 
 

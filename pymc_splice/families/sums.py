@@ -12,7 +12,7 @@ from pymc_splice.families.family import Family, HazardFamily
 from pymc_splice.families.heavy import InverseGamma
 from pymc_splice.families.light import Exponential, Gamma, InverseGaussian, Lognormal
 from pymc_splice.families.ops import Array, quietly
-from pymc_splice.families.variates import Shape, exponentials, gammas, normals, uniforms
+from pymc_splice.families.variates import Shape, exponentials, gammas, lognormals, uniforms
 
 # Claims drawn at once: the temporaries then stay in the cache.
 _BLOCK = 1 << 15
@@ -31,7 +31,7 @@ _DRAWS: dict[type[Family], Callable[[Any, np.random.Generator, Shape], np.ndarra
     Gamma: lambda law, rng, n: law.scale * gammas(rng, law.shape, n),
     InverseGamma: lambda law, rng, n: law.scale / gammas(rng, law.shape, n),
     InverseGaussian: lambda law, rng, n: rng.wald(law.mean, law.shape, n),
-    Lognormal: lambda law, rng, n: np.exp(normals(rng, n) * law.sigma + law.mu),
+    Lognormal: lambda law, rng, n: lognormals(rng, law.mu, law.sigma, n),
 }
 
 

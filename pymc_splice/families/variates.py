@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numba import njit
 
+from pymc_splice.families.elementary import exp
 from pymc_splice.families.ops import Array
 
 Shape = int | tuple[int, ...]
@@ -49,6 +50,14 @@ def exponentials(rng: np.random.Generator, shape: Shape) -> np.ndarray:
 
 def normals(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     _fill_normal(_seed(rng), (drawn := np.empty(shape)).reshape(-1))
+    return drawn
+
+
+def lognormals(rng: np.random.Generator, mu: Array, sigma: Array, shape: Shape) -> np.ndarray:
+    drawn = normals(rng, shape)
+    drawn *= sigma
+    drawn += mu
+    _exponentiate(drawn.reshape(-1))
     return drawn
 
 
@@ -137,6 +146,13 @@ def _fill_normal(seed: np.uint64, out: np.ndarray) -> None:
     for i in range(len(out)):
         if math.isnan(out[i]):
             state, out[i] = _normal(state, _bits(seed + np.uint64(i) * _STEP))
+
+
+@_entry
+def _exponentiate(logs: np.ndarray) -> None:
+    """Without AVX-512, NumPy's own takes four times as long."""
+    for i in range(len(logs)):
+        logs[i] = exp(logs[i])
 
 
 @_entry

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from pymc_splice.inference.fused.elementary import inlined
+from pymc_splice.families.elementary import inlined
 
 DEGREES_OF_FREEDOM = 7
 # A Student law's scale is a little less than its variance.

@@ -82,7 +82,8 @@ def test_stock_pymc_samples_draws_and_graphs_the_model(method):
         step = pm.Metropolis(compile_kwargs=QUICK)
     fits = (
         pm.sample(300, tune=200, step=step, **alone, **seeded),
-        pm.sample_smc(60, **alone, **seeded),
+        # PyMC 5's kernel writes into the options that it is given.
+        pm.sample_smc(60, **alone, **(seeded | {"compile_kwargs": dict(QUICK)})),
     )
     for fit in fits:
         means = fit.posterior["frequency_mean"].mean(), fit.posterior["severity_scale"].mean()

@@ -13,6 +13,7 @@ from pymc_splice.families.sums import draw_sums
         (variates.uniforms, stats.uniform()),
         (variates.exponentials, stats.expon()),
         (variates.normals, stats.norm()),
+        (lambda rng, n: variates.lognormals(rng, 2.0, 3.0, n), stats.lognorm(3, scale=np.exp(2))),
         *(
             (lambda rng, n, alpha=alpha: variates.gammas(rng, alpha, n), stats.gamma(alpha))
             for alpha in (0.05, 0.9, 1.0, 4.5, 1e4)

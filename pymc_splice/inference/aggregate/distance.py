@@ -5,10 +5,9 @@ import math
 import numpy as np
 from numba import njit
 from scipy.special import betaln
-from scipy.stats import hypergeom
 
 from pymc_splice.errors import unknown_name
-from pymc_splice.families.ops import quietly
+from pymc_splice.families.ops import Array, quietly
 from pymc_splice.families.variates import uniforms
 
 DISTANCES = ("wasserstein", "log_wasserstein")
@@ -48,19 +47,18 @@ class Matcher:
         # How many histories to simulate for each point, and how many periods in each.
         self.copies = 2 if independent and not exchangeable and zeros >= _FEWEST_ZEROS else 1
         self.periods = self.length + spare
-        self.share_by_zeros = hypergeom.pmf(
-            zeros, self.periods, np.arange(self.periods + 1), self.length
-        )
+        found = np.arange(self.periods + 1)
+        # The hypergeometric law. Importing scipy.stats for it would take longer than a small fit.
+        log_subsets = _log_choose(found, zeros) + _log_choose(found[::-1], len(self.target))
+        self.share_by_zeros = np.exp(log_subsets - _log_choose(self.periods, self.length))
 
     def merge(self, pairs: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """From each two rows, a random mix with the right zeros, and the share of such mixes."""
         mixed = uniforms(rng, (len(pairs) // 2, self.length))
         tally = np.empty((2, len(mixed)), dtype=np.int64)
         _mix(np.ascontiguousarray(pairs), self.zeros, mixed, tally)
-        is_possible = (tally[1] >= 0) & (tally[1] <= tally[0])
-        choices, needed = tally * is_possible
-        log_ways = -betaln(needed + 1, choices - needed + 1) - np.log1p(choices)
-        return mixed, is_possible * np.exp(log_ways - choices * math.log(2))
+        choices, needed = tally
+        return mixed, np.exp(_log_choose(choices, needed) - choices * math.log(2))
 
     @quietly
     def compare(self, histories: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,6 +73,11 @@ class Matcher:
     def _sorted(self, amounts: np.ndarray) -> np.ndarray:
         # NumPy's vectorised sort is ten times as fast as Numba's.
         return np.sort(np.log(amounts) if self.in_logs else amounts, axis=-1)
+
+
+@quietly
+def _log_choose(n: Array, k: Array) -> np.ndarray:
+    return np.where((k >= 0) & (k <= n), -betaln(k + 1, n - k + 1) - np.log1p(n), -np.inf)
 
 
 @njit(cache=True, nogil=True)

@@ -10,11 +10,11 @@ import numpy as np
 from numba import njit
 from scipy.special import ndtr, softmax
 
+from pymc_splice.families.elementary import clip, finite_log1p
 from pymc_splice.families.ops import quietly
 from pymc_splice.families.special import log_sum
 from pymc_splice.inference.composite.modes import Modes
 from pymc_splice.inference.composite.scan import Cells
-from pymc_splice.inference.fused.elementary import clip, finite_log1p
 from pymc_splice.inference.mixture import student_constant
 
 # A share of the draws goes to cells by a flattened power of their mass, in case the scan erred.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from pymc_splice.inference.fused.elementary import bounded_exp, finite_log1p
+from pymc_splice.families.elementary import bounded_exp, finite_log1p
 
 EXP, SOFTPLUS, LOG1P = range(3)
 _LANES = 8

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from pymc_splice.inference.fused.elementary import exp, expm1, log, log1p
+from pymc_splice.families.elementary import exp, expm1, log, log1p
 from pymc_splice.inference.fused.gamma import gamma_ratio
 
 (ADD, SUBTRACT, MULTIPLY, DIVIDE, MINIMUM, MAXIMUM, LESS, LESS_EQUAL, NOT_EQUAL) = range(9)

@@ -180,6 +180,14 @@ def test_the_distance_is_scipys_and_needs_as_many_zeros():
     assert np.isinf(distance[1:]).all()
 
 
+@pytest.mark.parametrize(("zeros", "others"), [(0, 9), (1, 9), (30, 70), (400, 3)])
+def test_spare_periods_are_weighted_by_the_hypergeometric_law(zeros, others):
+    observed = np.append(np.zeros(zeros), np.ones(others))
+    matcher = Matcher(observed, "wasserstein", exchangeable=True)
+    law = stats.hypergeom(matcher.periods, np.arange(matcher.periods + 1), len(observed))
+    np.testing.assert_allclose(matcher.share_by_zeros, law.pmf(zeros), rtol=1e-9)
+
+
 def test_the_kernel_density_is_that_of_its_own_draws():
     rng = np.random.default_rng(1)
     points = rng.normal(size=(300, 3)) @ rng.normal(size=(3, 3))
