@@ -158,6 +158,12 @@ def whole_zoo(losses: str, **environment: str) -> tuple[float, float]:
     return watched([sys.executable, "-c", f"{script}; assert len(z.members) == 375"], **environment)
 
 
+def fit_command(*arguments: str, **environment: str) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "pymc_splice", "fit", *arguments, "--out", folder]
+        return watched(command, **environment)
+
+
 def zoo(_: argparse.Namespace) -> None:
     table("the whole zoo, from a fresh Python", "seconds", "GB")
     with tempfile.TemporaryDirectory() as folder:
@@ -167,20 +173,8 @@ def zoo(_: argparse.Namespace) -> None:
             cases["2,492 Danish claims, the paper's priors"] = paper
         for label, losses in cases.items():
             row(label, *(f"{v:.2f}" for v in whole_zoo(losses, NUMBA_CACHE_DIR=folder)))
-        command = [
-            sys.executable,
-            "-m",
-            "pymc_splice",
-            "fit",
-            "--example",
-            "danish",
-            "--out",
-            folder,
-        ]
-        row(
-            "`fit --example danish`",
-            *(f"{v:.2f}" for v in watched(command, NUMBA_CACHE_DIR=folder)),
-        )
+        result = fit_command("--example", "danish", NUMBA_CACHE_DIR=folder)
+        row("`fit --example danish`", *(f"{v:.2f}" for v in result))
 
 
 def scale(_: argparse.Namespace) -> None:
@@ -190,6 +184,13 @@ def scale(_: argparse.Namespace) -> None:
     for count in (100_000, 1_000_000):
         seconds, memory = whole_zoo(simulated(count))
         row(f"{count:,}", f"{seconds:.1f}", f"{memory:.2f}", f"{seconds / danish:.1f}")
+    danish, _ = fit_command("--example", "danish")
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/claims.csv"
+        script = f"import numpy as np; np.savetxt({path!r}, {simulated(1_000_000)}, '%.8f')"
+        subprocess.run([sys.executable, "-c", script], check=True)
+        seconds, memory = fit_command(path)
+    row("1,000,000, by `fit`", f"{seconds:.1f}", f"{memory:.2f}", f"{seconds / danish:.1f}")
 
 
 def censored(_: argparse.Namespace) -> None:
