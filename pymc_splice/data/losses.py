@@ -222,8 +222,10 @@ class Losses:
 
 
 def as_losses(losses: Losses | ArrayLike) -> Losses:
-    """The losses as they are, or plain amounts wrapped."""
-    return losses if isinstance(losses, Losses) else Losses(losses)
+    """The losses as they are, those that a zoo was fitted to, or plain amounts wrapped."""
+    if isinstance(held := getattr(losses, "losses", losses), Losses):
+        return held
+    return Losses(losses)
 
 
 def _stated_upper(

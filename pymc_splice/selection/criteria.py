@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from pymc_splice.empirical import turnbull
-from pymc_splice.errors import whole_number
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import quietly
 from pymc_splice.inference.fitted import Fitted
@@ -21,7 +20,7 @@ _HAVE_MEAN_PARAMETERS = ("composite", "one_parameter")
 
 
 def information_criteria(
-    fits: Any, *, models: str | Iterable[str] | None = None, draws: int = 1000
+    fits: Any, *, models: str | Iterable[str] | None = None, draws: int | None = None
 ) -> pd.DataFrame:
     """PSIS-LOO, WAIC, DIC and stacking weights, computed one model at a time.
 
@@ -32,7 +31,8 @@ def information_criteria(
     models
         Names or patterns. By default, every model with a prior weight above zero.
     draws
-        The most posterior draws to use of each model.
+        The most posterior draws to use of each model. By default 1,000, falling to 200 as the
+        distinct claims grow from 2,000 to 10,000.
 
     Returns
     -------
@@ -41,9 +41,9 @@ def information_criteria(
         ``p_loo``, then ``waic`` and ``dic`` (deviances: lower is better) with ``p_waic`` and
         ``p_dic``, ``stacking_weight`` and ``warning``.
     """
-    draws = whole_number("draws", draws, minimum=100)
     named, losses = loo.named_fits(fits, models)
     tally = Tally.of(losses).merged(loo.MOST_ROWS)
+    draws = loo.draws_for(len(tally), draws)
     rows, pointwise = zip(*(_criteria(f, tally, draws) for f in named.values()), strict=True)
     scores = np.array(pointwise)
     table = pd.DataFrame(list(rows), index=pd.Index(list(named), name="model"))

@@ -10,7 +10,7 @@ from scipy.special import log_softmax
 
 from pymc_splice.compat import pareto_smoothed
 from pymc_splice.data.losses import Losses
-from pymc_splice.errors import FitWarning, InputError
+from pymc_splice.errors import FitWarning, InputError, whole_number
 from pymc_splice.families.structure import matching_names
 from pymc_splice.inference.fitted import Fitted
 from pymc_splice.selection.comparison import weights_by_name
@@ -19,6 +19,8 @@ from pymc_splice.selection.zoo import Zoo
 
 # More distinct claims than this are merged with their neighbours.
 MOST_ROWS = 10_000
+# Rows times draws, for one model. Many claims leave a narrow posterior, which few draws describe.
+_MOST_TERMS, _MOST_DRAWS, _FEWEST_DRAWS = 2_000_000, 1000, 100
 # Where no draw has this many times its equal share, the weights have no tail to smooth.
 _MILD_WEIGHT = 3.0
 _LARGEST_TRUSTED_SHAPE = 0.7
@@ -46,6 +48,12 @@ def named_fits(fits: Any, models: str | Iterable[str] | None) -> tuple[dict[str,
     if not isinstance(fits, Zoo) and len({losses.fingerprint for losses in claims}) > 1:  # type: ignore[union-attr]
         raise InputError("The models were fitted to different data, so scores cannot be compared.")
     return named, claims[0]  # type: ignore[return-value]
+
+
+def draws_for(rows: int, asked: int | None) -> int:
+    if asked is not None:
+        return whole_number("draws", asked, minimum=_FEWEST_DRAWS)
+    return int(np.clip(_MOST_TERMS / rows, _FEWEST_DRAWS, _MOST_DRAWS))
 
 
 def blocks(rows: int, draws: int) -> Iterator[slice]:

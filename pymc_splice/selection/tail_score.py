@@ -10,7 +10,7 @@ from scipy.special import logsumexp, softmax
 
 from pymc_splice.data.losses import Losses
 from pymc_splice.empirical import SurvivalCurve, turnbull
-from pymc_splice.errors import InputError, whole_number
+from pymc_splice.errors import InputError
 from pymc_splice.families.ops import quietly
 from pymc_splice.inference.fitted import Fitted
 from pymc_splice.risk import arguments
@@ -28,7 +28,7 @@ def tail_scores(
     *,
     quantile: float = 0.9,
     models: str | Iterable[str] | None = None,
-    draws: int = 1000,
+    draws: int | None = None,
 ) -> pd.DataFrame:
     """How well each model predicts large claims that it has not seen.
 
@@ -50,11 +50,11 @@ def tail_scores(
         (in proportion to the exponential of the score), ``stacking_weight`` and ``warning``.
         Pass either weight to `Zoo.weighted_by`. ``attrs["cutoff"]`` is the cutoff.
     """
-    draws = whole_number("draws", draws, minimum=100)
     named, losses = loo.named_fits(fits, models)
     curve = turnbull(losses)
     cutoff = tail_cutoff(losses, curve, quantile)
     recorded, scored = censored_below(losses, curve, cutoff)
+    draws = loo.draws_for(len(recorded), draws)
     results = [_left_out(fitted, recorded, scored, draws) for fitted in named.values()]
     scores = np.array([pointwise for pointwise, _ in results])
     totals = scores @ scored.count

@@ -143,6 +143,23 @@ def test_merged_claims_keep_their_likelihood():
     assert merged == pytest.approx(stats.lomax(2, scale=2).logpdf(x).sum(), abs=1.0)
 
 
+def test_scores_of_many_claims_match_the_closed_form_on_fewer_draws():
+    x = np.random.default_rng(3).exponential(size=200_000)
+    fit, left_out = exponential_fit(x), stats.lomax(len(x) - 1, scale=x.sum() - x)
+    criteria, tail = information_criteria(fit).iloc[0], tail_scores(fit)
+    assert criteria.elpd_loo == pytest.approx(left_out.logpdf(x).sum(), abs=0.5)
+    assert criteria.p_loo == pytest.approx(1, abs=0.1)
+    cutoff = tail.attrs["cutoff"]
+    exact = np.where(x > cutoff, left_out.logpdf(x), left_out.logcdf(cutoff)).sum()
+    assert tail["tail_score"].item() == pytest.approx(exact, abs=0.5)
+
+
+def test_a_zoo_stands_for_its_claims_in_an_estimator():
+    fit = exponential_fit(CLAIMS)
+    zoo = Zoo(fit.blueprint.losses, {"exponential": fit}, {}, {})
+    assert turnbull(zoo).survival(1.0) == pytest.approx(np.mean(CLAIMS > 1))
+
+
 def test_the_check_gives_the_exact_chance_of_a_larger_maximum():
     losses = Losses(2 * np.random.default_rng(8).pareto(2.0, 300))
     row = check_largest_claims(lomax_fit(losses, 2.0)).table.loc[1]
