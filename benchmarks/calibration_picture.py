@@ -20,7 +20,7 @@ def draw(ax, ranks, title, colour):
     """As a multiple of the even share, over the band that holds 99% of a uniform bin's counts."""
     band = np.array(stats.binom.interval(0.99, len(ranks), 1 / BINS)) * BINS / len(ranks)
     ax.axhspan(*band, color="0.88")
-    ax.hist(ranks, BINS, (0, 1), density=True, histtype="step", color=colour, linewidth=2)
+    ax.hist(ranks, BINS, range=(0, 1), density=True, histtype="step", color=colour, linewidth=2)
     ax.set(title=title, xlim=(0, 1), xticks=[0, 0.5, 1])
     ax.spines[["top", "right"]].set_visible(False)
 
