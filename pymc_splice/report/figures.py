@@ -2,20 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from pymc_splice.report.options import ReportOptions
 from pymc_splice.report.wording import layer_name, level_name, stated
-from pymc_splice.risk.table import default_layers, risk_table
+from pymc_splice.risk.table import risk_table
 from pymc_splice.selection.ensemble import Ensemble
 from pymc_splice.selection.largest import LargestClaims, check_largest_claims
 from pymc_splice.selection.zoo import Zoo
 
 ESTIMATES = ["predictive", "median", "low", "high"]
-_ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)
 _DAYS = {"Y": 365.25, "M": 365.25 / 12, "D": 1.0}
 
 
@@ -62,11 +60,10 @@ class ZooFigures:
     @cached_property
     def risk(self) -> pd.DataFrame:
         """`risk_table`, and each layer's yearly cost if the number of claims a year is known."""
-        layers = self.options.layers
         table = risk_table(
             self.ensemble,
             probabilities=self.options.levels,
-            layers=_round_layers(self.ensemble) if layers is None else layers,
+            layers=self.options.layers,
             periods=self.return_periods,
             claims_per_year=self.claims_per_year if self.return_periods else None,
             interval_probability=self.options.interval,
@@ -94,20 +91,6 @@ class ZooFigures:
         limited = rows[rows["limit"] < np.inf]
         rows = rows if limited.empty else limited
         return rows.loc[rows["retention"].fillna(0).idxmax()]
-
-
-def _round_layers(ensemble: Ensemble) -> list[tuple[float, float]]:
-    """The default tower, moved to such amounts as treaties are written at."""
-    layers = default_layers(ensemble)
-    floors = set()
-    for floor, _ in layers:
-        near = [float(f"{step}e{np.floor(np.log10(floor)):.0f}") for step in _ROUND_STEPS]
-        floors.add(near[np.abs(np.log(near) - np.log(floor)).argmin()])
-    # Among claims of much the same size, round amounts are too far apart.
-    if len(floors) < len(layers):
-        return layers
-    ends = pairwise([*sorted(floors), np.inf])
-    return [(floor, float(f"{top - floor:.12g}")) for floor, top in ends]
 
 
 def figure_name(row: pd.Series) -> str:

@@ -108,7 +108,7 @@ def _page(segments: Segments, figures: Mapping[str, ZooFigures], rate: float | N
         subtitle=f"{counted(claims, 'claim')}, {counted(len(segments), 'segment')}",
         answer=_answer(segments, frames, interval),
         distrust=[*_doubts(segments, figures), ASSUMPTIONS],
-        key_tables=[_summary(segments, figures, frames)],
+        key_tables=[_summary(segments, figures, frames), *_left_out(segments)],
         charts=_charts(segments, figures, frames),
         tables=[Table("Risk figures", risk, RISK_CAPTION, risk_formats(risk), rows_shown=200)],
         facts=facts | setting_facts(first.zoo),
@@ -150,7 +150,7 @@ def _doubts(segments: Segments, figures: Mapping[str, ZooFigures]) -> list[str]:
         for doubt, labels in holders.items()
     ]
     if segments.skipped:
-        found.insert(0, f"{_named([*segments.skipped])} could not be fitted. The table says why.")
+        found.insert(0, f"{_named([*segments.skipped])} could not be fitted. A table says why.")
     return found
 
 
@@ -175,14 +175,19 @@ def _summary(
         **{title: frame["median"] for title, frame in frames.items()},
         "Chance of infinite mean": {k: own.infinite_mean_probability for k, own in figures.items()},
     }
-    if segments.skipped:
-        columns["Note"] = {label: segments.skipped.get(label, "") for label in segments}
     return Table(
         "Segments",
         pd.DataFrame(columns, index=table.index).rename_axis("Segment"),
         "The figures are averaged over all of a segment's models, and not only the best.",
         {"Probability": chance, "Chance of infinite mean": chance},
     )
+
+
+def _left_out(segments: Segments) -> list[Table]:
+    if not segments.skipped:
+        return []
+    reasons = pd.Series(segments.skipped, name="Why").rename_axis("Segment").to_frame()
+    return [Table("Not fitted", reasons, "These segments have no figures.")]
 
 
 def _charts(

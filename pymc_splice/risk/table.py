@@ -13,6 +13,7 @@ from pymc_splice.inference.fitted import DRAW_DIMS
 from pymc_splice.risk import arguments, measures
 from pymc_splice.selection.ensemble import Ensemble, interval
 
+_ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)
 _ASKED = ["probability", "retention", "limit", "period"]
 _ANSWERS = ["predictive", "median", "low", "high", "infinite_mean_probability"]
 
@@ -86,14 +87,24 @@ def risk_table(
 
 
 def default_layers(fit: Any) -> list[tuple[float, float]]:
-    """A tower whose floors are the 90%, 99% and 99.9% quantiles, to two digits."""
+    """A tower whose floors are the 90%, 99% and 99.9% quantiles, as round as treaties have."""
     draws = Ensemble.of(fit).each_draw(
         lambda law, p: law.quantile(p), [0.9, 0.99, 0.999], draws=200
     )
     floors = sorted({float(f"{x:.2g}") for x in np.median(draws.reshape(-1, 3), axis=0)})
     floors = [floor for floor in floors if floor < np.inf]
+    # Among claims of much the same size, round amounts are too far apart.
+    if len(rounded := sorted({_round_amount(floor) for floor in floors})) == len(floors):
+        floors = rounded
     widths = np.diff([*floors, np.inf])
     return [(floor, float(f"{width:.12g}")) for floor, width in zip(floors, widths, strict=True)]
+
+
+def _round_amount(amount: float) -> float:
+    if not amount:
+        return amount
+    near = [float(f"{step}e{np.floor(np.log10(amount)):.0f}") for step in _ROUND_STEPS]
+    return near[np.abs(np.log(near) - np.log(amount)).argmin()]
 
 
 def checked_layers(layers: Iterable[Sequence[float | None]]) -> tuple[np.ndarray, np.ndarray]:

@@ -17,6 +17,7 @@ from pymc_splice.errors import FitWarning, InputError, unknown_name
 from pymc_splice.factories.prior_sets import Priors, Threshold
 from pymc_splice.inference.workers import Workers
 from pymc_splice.selection.fitting import Plan
+from pymc_splice.selection.summary import figures_as_text, wrapped
 from pymc_splice.selection.zoo import Zoo
 
 _MOST_SEGMENTS = 1000
@@ -75,7 +76,12 @@ class Segments:
         return len(self.counts)
 
     def __repr__(self) -> str:
-        return self.table.to_string(float_format="{:.4g}".format, max_colwidth=60)
+        table = self.table.rename_axis(None)
+        shown = figures_as_text(table).drop(columns="log_evidence")
+        shown.insert(0, "best model", table["model"].replace("", "not fitted"))
+        shown.insert(0, "claims", table["claims"])
+        notes = [f"{label}: {text}" for label, text in table["warning"].items() if text]
+        return "\n".join([shown.to_string(), *wrapped(notes)])
 
 
 def fit_segments(

@@ -24,8 +24,11 @@ def averaged(zoo: Zoo, mass: float) -> pd.DataFrame:
 
 
 def as_text(zoo: Zoo) -> str:
-    lines = [line for text in _findings(zoo) for line in textwrap.wrap(text, 100)]
-    return "\n".join([_title(zoo), _best(zoo).to_string(), *lines])
+    return "\n".join([_title(zoo), _best(zoo).to_string(), *wrapped(_findings(zoo))])
+
+
+def wrapped(paragraphs: list[str]) -> list[str]:
+    return [line for text in paragraphs for line in textwrap.wrap(text, 100)]
 
 
 def as_html(zoo: Zoo) -> str:
@@ -40,14 +43,17 @@ def _title(zoo: Zoo) -> str:
 
 
 def _best(zoo: Zoo) -> pd.DataFrame:
+    return figures_as_text(zoo.table.head(_MODELS_SHOWN).rename_axis(None))
+
+
+def figures_as_text(models: pd.DataFrame) -> pd.DataFrame:
     formats = {
         "probability": "{:.3f}".format,
         "log_evidence": "{:.2f}".format,
         "threshold": amount_text,
         "tail_index": "{:.3f}".format,
     }
-    best = zoo.table.head(_MODELS_SHOWN).rename_axis(None)
-    shown = {name: best[name].map(form, na_action="ignore") for name, form in formats.items()}
+    shown = {name: models[name].map(form, na_action="ignore") for name, form in formats.items()}
     return pd.DataFrame(shown, dtype=object).fillna("")
 
 

@@ -37,7 +37,7 @@ def test_a_segments_claims_a_year_are_over_the_whole_portfolios_dates(folder):
 def test_the_report_compares_the_segments_and_names_those_left_out(folder):
     html = (folder / "report.html").read_text(encoding="utf-8")
     assert "The tail index is highest for \u201c&lt;script&gt;" in html
-    assert "\u201chail\u201d could not be fitted" in html
+    assert "\u201chail\u201d could not be fitted" in html and "Too few claims." in html
     assert html.count("<script>") == 1
 
 

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
@@ -131,3 +132,15 @@ def test_the_command_writes_both_tables_and_leaves_no_stale_ones(tmp_path, capsy
     assert (out / "sensitivity_risk.csv").read_text().startswith("width,measure")
     assert main([*command, "--overwrite"]) == 0
     assert not list(out.glob("sensitivity*"))
+
+
+def test_the_command_prices_the_same_default_layers_in_both_tables(tmp_path):
+    np.savetxt(tmp_path / "claims.csv", CLAIMS, header="paid", comments="")
+    out = tmp_path / "out"
+    command = ["fit", str(tmp_path / "claims.csv"), "--models", "lomax", "--out", str(out)]
+    assert main([*command, "--prior-sensitivity"]) == 0
+    reported, varied = (
+        set(pd.read_csv(out / name)["retention"].dropna())
+        for name in ("risk.csv", "sensitivity_risk.csv")
+    )
+    assert len(reported) == 3 and reported == varied

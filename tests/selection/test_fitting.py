@@ -122,6 +122,9 @@ def test_each_segment_gets_the_zoo_it_would_get_alone_or_a_row_that_says_why_not
     segments = ps.fit_segments(CLAIMS, labels, models=["gamma", "gpd"], **OPTIONS)
     assert segments.table["claims"].to_dict() == {"fire": 100, "hail": 3, "theft": 47}
     assert "Too few claims" in segments.table["warning"]["hail"]
+    printed = str(segments)
+    assert "hail: Not fitted. Too few claims" in printed and "NaN" not in printed
+    assert max(map(len, printed.splitlines())) <= 100
     assert segments["fire"].table.equals(
         ps.fit_zoo(CLAIMS[:100], ["gamma", "gpd"], **OPTIONS).table
     )
