@@ -10,13 +10,7 @@ rng = np.random.default_rng(1)
 totals = rng.gamma(rng.geometric(0.2, 100) - 1, 5)  # on average, 4 claims of 5
 
 fits = {
-    frequency: ps.sample(
-        ps.aggregate(totals, frequency, "exponential"),
-        500,
-        chains=2,
-        random_seed=1,
-        max_simulations=60_000,
-    )
+    frequency: ps.sample(ps.aggregate(totals, frequency, "exponential"), random_seed=1)
     for frequency in ("poisson", "geometric")
 }
 print(ps.compare(fits)[["probability", "method", "tolerance"]], end="\n\n")
