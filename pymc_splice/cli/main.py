@@ -46,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
             found.name, help=module.__doc__, description=module.__doc__
         )
         module.add_arguments(subparser)
-        subparser.set_defaults(run=module.run)
+        subparser.set_defaults(run=module.run, refuse=subparser.error)
     return parser
 
 
@@ -56,7 +56,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not words:
         parser.print_help(sys.stderr)
         return 2
-    arguments = parser.parse_args(words)
+    arguments, unknown = parser.parse_known_args(words)
+    if unknown:
+        # The command's own help lists its flags, where argparse would point to the general one.
+        arguments.refuse(f"unrecognized arguments: {' '.join(unknown)}")
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name may have letters that the terminal's code page lacks.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -52,3 +52,9 @@ def test_an_ascii_terminal_is_shown_the_prices_and_report_takes_the_folder(tmp_p
     (row,) = [line for line in sys.stdout.buffer.getvalue().splitlines() if b"4 xs 3" in line]
     premium = ps.layer_premium(ps.load("pymc-splice-results/zoo.nc"), 3, 4, predictive=True)
     assert float(row.split()[-1]) == pytest.approx(float(premium), rel=0.01)
+
+
+def test_an_unknown_flag_points_to_the_commands_own_help(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["describe", "claims.csv", "--by", "peril"])
+    assert capsys.readouterr().err.endswith("--by peril\nSee pymc-splice describe --help.\n")
