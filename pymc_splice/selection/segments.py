@@ -1,6 +1,7 @@
 """One zoo for each segment of a portfolio."""
 
 import os
+import textwrap
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from pymc_splice.errors import FitWarning, InputError, unknown_name
 from pymc_splice.factories.prior_sets import Priors, Threshold
 from pymc_splice.inference.workers import Workers
 from pymc_splice.selection.fitting import Plan
-from pymc_splice.selection.summary import figures_as_text, wrapped
+from pymc_splice.selection.summary import figures_as_text
 from pymc_splice.selection.zoo import Zoo
 
 _MOST_SEGMENTS = 1000
@@ -81,7 +82,7 @@ class Segments:
         shown.insert(0, "best model", table["model"].replace("", "not fitted"))
         shown.insert(0, "claims", table["claims"])
         notes = [f"{label}: {text}" for label, text in table["warning"].items() if text]
-        return "\n".join([shown.to_string(), *wrapped(notes)])
+        return "\n".join([shown.to_string(), *(textwrap.fill(note, 100) for note in notes)])
 
 
 def fit_segments(

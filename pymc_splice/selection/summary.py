@@ -24,11 +24,8 @@ def averaged(zoo: Zoo, mass: float) -> pd.DataFrame:
 
 
 def as_text(zoo: Zoo) -> str:
-    return "\n".join([_title(zoo), _best(zoo).to_string(), *wrapped(_findings(zoo))])
-
-
-def wrapped(paragraphs: list[str]) -> list[str]:
-    return [line for text in paragraphs for line in textwrap.wrap(text, 100)]
+    findings = (textwrap.fill(text, 100) for text in _findings(zoo))
+    return "\n".join([_title(zoo), _best(zoo).to_string(), *findings])
 
 
 def as_html(zoo: Zoo) -> str:
