@@ -18,7 +18,7 @@ from calibration.tables import print_table
 from scipy import integrate
 
 import pymc_splice as ps
-from pymc_splice.factories.priors import GammaPrior
+from pymc_splice.priors.prior import GammaPrior
 
 DANISH = Path(__file__).resolve().parents[2] / "shared/data/danish-2492.csv"
 SIZES = (500, 1000, 2000, 5000)

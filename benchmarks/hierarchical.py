@@ -17,9 +17,8 @@ import pymc as pm
 from scipy import stats
 
 import pymc_splice as ps
-from pymc_splice.factories.exceedances import sort_into_types
-from pymc_splice.factories.hierarchical import HierarchicalBlueprint
-from pymc_splice.inference.samplers import sample_blueprint
+from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
+from pymc_splice.models.groups.exceedances import sort_into_types
 
 CATASTROPHES = Path(__file__).resolve().parents[2] / "shared/data/australian-catastrophes.csv"
 THRESHOLD, YEARS, PERIOD = 2.5, 15, 100
@@ -125,7 +124,7 @@ def accuracy(args):
             for pooling, quantile in models:
                 # What ps.sample runs, without building a PyMC model for each of many fits.
                 model = HierarchicalBlueprint.of(sort_into_types(*claims), pooling, None, quantile)
-                fit = sample_blueprint(model, rng=np.random.default_rng(seed), **effort)
+                fit = model.sample(rng=np.random.default_rng(seed), **effort)
                 level = ps.group_return_level(fit, PERIOD).median(("chain", "draw"))
                 levels[pooling, quantile].append(level.values)
                 if pooling == "mixture":

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
+from pymc_splice.core.claim_rows import ClaimRows
+from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
 from pymc_splice.empirical import turnbull
@@ -21,10 +23,9 @@ from pymc_splice.families.joins import JOINS
 from pymc_splice.families.light import Lognormal
 from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.families.spliced import SplicedLaw
-from pymc_splice.selection.ensemble import Ensemble
-from pymc_splice.selection.fitting import fit_zoo
-from pymc_splice.selection.largest import check_largest_claims
-from pymc_splice.selection.tail_score import censored_below, tail_cutoff
+from pymc_splice.scoring.largest import check_largest_claims
+from pymc_splice.scoring.tail_score import censored_below, tail_cutoff
+from pymc_splice.zoo.fitting import fit_zoo
 
 # The column of amounts, and the lower truncation.
 FILES = {
@@ -92,8 +93,8 @@ def trial(train, test, args):
     warned = bool(check_largest_claims(zoo, warn=False).warning)
     laws = [peaks_over(train, cutoff, known.cdf(cutoff)), lognormal(train)]
     laws += [Ensemble.of(z).predictive(4000, least=1e-6) for z in (zoo, zoo.weighted_by("tail"))]
-    _, scored = censored_below(test, held_out, cutoff)
-    scores = np.array([scored.log_likelihood(law)[:, 0] for law in laws])
+    _, scored = censored_below(ClaimRows.of(test), held_out, cutoff)
+    scores = np.array([claim_log_likelihood(law, scored, batch_ndim=1)[:, 0] for law in laws])
     above = [len(test) * held_out.survival(law.quantile(0.99)) for law in laws]
     return scores, scored.count, above, warned
 

@@ -10,11 +10,11 @@ from functools import cache
 
 import numpy as np
 
-from pymc_splice.factories.mixture_prior import MixturePrior
-from pymc_splice.factories.one_parameter import OneParameterBlueprint
-from pymc_splice.families.one_parameter import EXPONENTIAL_PARETO, INVERSE_GAMMA_PARETO
-from pymc_splice.inference.one_parameter.likelihood import Likelihood
-from pymc_splice.inference.one_parameter.posterior import ExactPosterior
+from pymc_splice.models.one_parameter.blueprint import OneParameterBlueprint
+from pymc_splice.models.one_parameter.law import EXPONENTIAL_PARETO, INVERSE_GAMMA_PARETO
+from pymc_splice.models.one_parameter.likelihood import Likelihood
+from pymc_splice.models.one_parameter.posterior import ExactPosterior
+from pymc_splice.priors.mixture import MixturePrior
 
 TRUTH = 5.0
 SIZES = (30, 100)

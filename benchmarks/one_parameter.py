@@ -12,7 +12,7 @@ import numpy as np
 from scipy import integrate
 
 import pymc_splice as ps
-from pymc_splice.families.one_parameter import ONE_PARAMETER
+from pymc_splice.models.one_parameter.law import ONE_PARAMETER
 
 
 def best_time(call, clock, repeats=5):

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_splice.data.diagnosis import diagnose
-from pymc_splice.data.reading import read_losses
+from pymc_splice.data.reading.claims import read_losses
 
 
 def extract(rows: int) -> pd.DataFrame:

@@ -14,7 +14,7 @@ from pymc_splice.families.structure import Structure
 from pymc_splice.risk.layers import layer_cost
 from pymc_splice.risk.treaty import Treaty
 from pymc_splice.risk.yearly import aggregate_loss
-from pymc_splice.selection.fitting import fit_zoo
+from pymc_splice.zoo.fitting import fit_zoo
 
 CLAIMS_PER_YEAR, LOADING = 250, 0.05
 LEVELS = np.array([0.0005, 0.005, 0.01, 0.05])

@@ -20,7 +20,7 @@ def main() -> None:
 
     started, cpu = time.perf_counter(), time.process_time()
     # The imports are part of what the report adds to a run.
-    from pymc_splice.report.zoo import write_outputs
+    from pymc_splice.zoo.report.page import write_outputs
 
     with tempfile.TemporaryDirectory() as folder:
         size = write_outputs(zoo, folder)[-1].stat().st_size

@@ -4,13 +4,18 @@ import functools
 import warnings
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# An arviz.InferenceData or an xarray.DataTree.
-Fit: TypeAlias = Any
+
+class Fit(Protocol):
+    """What PyMC's samplers return: an `arviz.InferenceData` or an `xarray.DataTree`."""
+
+    def __getitem__(self, group: str, /) -> Any: ...
+
+    def __getattr__(self, group: str, /) -> Any: ...
 
 
 @functools.cache
@@ -29,7 +34,7 @@ def make_fit(groups: Mapping[str, "xr.Dataset"]) -> Fit:
     return az.InferenceData(**groups)
 
 
-def groups_of(fit: Fit) -> dict[str, "xr.Dataset"]:
+def groups_of(fit: Any) -> dict[str, "xr.Dataset"]:
     """A fit's groups by name; none if it is not a fit."""
     if hasattr(fit, "children") and hasattr(fit, "to_dataset"):
         return {name: node.to_dataset() for name, node in fit.children.items()}

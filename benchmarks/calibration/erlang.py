@@ -11,9 +11,8 @@ from calibration.composites import likelihoods
 from calibration.priors import THRESHOLDS, draw_from, draw_join, fixed_prior
 from calibration.ranks import Trial
 from calibration.recording import EXACT, Recording
-from pymc_splice.factories.erlang import GAP_PROBABILITY, make_erlang_blueprint
-from pymc_splice.factories.priors import LogNormalPrior
-from pymc_splice.inference.samplers import sample_blueprint
+from pymc_splice.models.erlang.blueprint import GAP_PROBABILITY, make_erlang_blueprint
+from pymc_splice.priors.prior import LogNormalPrior
 
 SCALE_PRIOR = LogNormalPrior(-2.5, 0.6)
 
@@ -79,7 +78,7 @@ class ErlangSplice:
         blueprint = make_erlang_blueprint(
             losses, self.tail, self.priors, THRESHOLDS, components=self.components
         )
-        return sample_blueprint(blueprint, draws=500, chains=2, rng=rng)
+        return blueprint.sample(draws=500, chains=2, rng=rng)
 
     def trial(self, rng):
         truth, losses = self.simulate(rng)

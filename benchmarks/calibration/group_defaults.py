@@ -8,7 +8,7 @@ import pandas as pd
 from calibration import groups
 from calibration.ranks import coverage, rank, stream
 from calibration.tables import print_table
-from pymc_splice.factories.hierarchical import HierarchicalBlueprint
+from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
 
 # Six types, with 12 to 30 claims each.
 RATES, SCALES = np.linspace(0.8, 2, 6), np.resize([3.0, 4.0], 6)

@@ -7,10 +7,9 @@ from scipy import stats
 
 import pymc_splice as ps
 from calibration.ranks import Trial
-from pymc_splice.factories.exceedances import sort_into_types
-from pymc_splice.factories.hierarchical import HierarchicalBlueprint
-from pymc_splice.families.clusters import ClusterPrior
-from pymc_splice.inference.samplers import sample_blueprint
+from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
+from pymc_splice.models.groups.cluster_prior import ClusterPrior
+from pymc_splice.models.groups.exceedances import sort_into_types
 
 THRESHOLD, YEARS, PERIOD = 2.5, 15, 100
 PRIORS = {
@@ -77,7 +76,7 @@ def of_type(at, truth, fitted):
 
 
 def fit(blueprint, rng):
-    return sample_blueprint(blueprint, draws=300, chains=2, rng=rng, particles=0)
+    return blueprint.sample(draws=300, chains=2, rng=rng, particles=0)
 
 
 @dataclass(frozen=True)

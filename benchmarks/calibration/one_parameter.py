@@ -10,9 +10,8 @@ from calibration import laws, recording
 from calibration.composites import likelihoods
 from calibration.ranks import Trial
 from calibration.recording import EXACT, Recording
-from pymc_splice.factories.one_parameter import OneParameterBlueprint
-from pymc_splice.families.one_parameter import ONE_PARAMETER
-from pymc_splice.inference.samplers import sample_blueprint
+from pymc_splice.models.one_parameter.blueprint import OneParameterBlueprint
+from pymc_splice.models.one_parameter.law import ONE_PARAMETER
 
 # With the constants that Deng and Aminzadeh print: the body, and the Pareto exponent.
 _FORMS = {
@@ -50,7 +49,7 @@ class OneParameter:
         losses = ps.Losses(**self.how.record(self.law(truth), self.claims, rng))
         prior = ps.MixturePrior(self.family, self.shapes, self.scales, _WEIGHTS)
         blueprint = OneParameterBlueprint.checked(ONE_PARAMETER[self.model], losses, prior)
-        fitted = sample_blueprint(blueprint, draws=100, chains=2, rng=rng)
+        fitted = blueprint.sample(draws=100, chains=2, rng=rng)
         quantities = {
             "Threshold": (truth["threshold"], fitted.values["threshold"]),
             "99% quantile": (self.law(truth).ppf(np.array(0.99)), ps.value_at_risk(fitted, 0.99)),

@@ -9,8 +9,7 @@ from calibration.evidence import errors, summary
 from calibration.quadrature import grid_of, log_integral, spliced_evidence
 from calibration.ranks import stream
 from calibration.tables import print_table
-from pymc_splice.factories.erlang import GAP_PROBABILITY
-from pymc_splice.inference.samplers import sample_blueprint
+from pymc_splice.models.erlang.blueprint import GAP_PROBABILITY
 
 
 def of_one_erlang(rng):
@@ -36,7 +35,7 @@ def of_three_erlangs(rng):
 
 
 def _group_evidence(blueprint, rng):
-    return sample_blueprint(blueprint, draws=200, chains=2, rng=rng, sweeps=10).evidence
+    return blueprint.sample(draws=200, chains=2, rng=rng, sweeps=10).evidence
 
 
 def of_separate_types(rng):

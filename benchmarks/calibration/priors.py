@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_splice.factories.priors import LogNormalPrior, NormalPrior
+from pymc_splice.priors.prior import LogNormalPrior, NormalPrior
 
 THRESHOLDS = (0.7, 3.0)
 _SCALES = ("scale", "mean", "rate")

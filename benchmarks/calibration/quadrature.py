@@ -8,7 +8,7 @@ from scipy.special import betaln, logsumexp
 
 from calibration import laws
 from calibration.priors import THRESHOLDS
-from pymc_splice.factories.priors import NormalPrior
+from pymc_splice.priors.prior import NormalPrior
 
 _NODES_IN_A_GAP = 3
 _WIDEST_GAP = 0.04

@@ -8,7 +8,7 @@ import pymc_splice as ps
 from calibration import laws
 from calibration.priors import draw_from, fixed_prior
 from calibration.ranks import Trial
-from pymc_splice.factories.priors import LogNormalPrior
+from pymc_splice.priors.prior import LogNormalPrior
 
 _COUNTS = {
     "poisson": lambda mean, size, rng: rng.poisson(mean, size),

@@ -11,6 +11,7 @@ from typing import NoReturn
 
 from pymc_splice import __version__
 from pymc_splice.cli import commands
+from pymc_splice.core.kinds import kind_commands
 from pymc_splice.errors import InputError
 
 _FIRST_STEPS = """first steps:
@@ -28,7 +29,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Each module in `commands` gives its docstring, `add_arguments(parser)` and `run(args)`.
+    """Each command's module gives its docstring, `add_arguments(parser)` and `run(args)`.
 
     They import PyMC only inside `run`, which keeps `--help` quick.
     """
@@ -40,11 +41,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"pymc-splice {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for found in pkgutil.iter_modules(commands.__path__):
-        module = importlib.import_module(f"{commands.__name__}.{found.name}")
-        subparser = subparsers.add_parser(
-            found.name, help=module.__doc__, description=module.__doc__
-        )
+    shared = {
+        m.name: f"{commands.__name__}.{m.name}" for m in pkgutil.iter_modules(commands.__path__)
+    }
+    for name, path in sorted((shared | kind_commands()).items()):
+        module = importlib.import_module(path)
+        subparser = subparsers.add_parser(name, help=module.__doc__, description=module.__doc__)
         module.add_arguments(subparser)
         subparser.set_defaults(run=module.run, refuse=subparser.error)
     return parser

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from pymc_splice.data.losses import Losses, as_losses
+from pymc_splice.doubts import Doubt
 
 _HEAP_SHARE = 0.01
 _HEAP_COUNT = 5
@@ -38,14 +39,23 @@ class Diagnosis:
         The largest round step of which all the amounts are multiples, however fine, or None.
     threshold
         A suspected reporting threshold that was not declared, or None.
-    warnings
-        A sentence with its remedy for each finding that can mislead a fit.
+    doubts, warnings
+        Each finding that can mislead a fit, with its remedy; and the same as plain sentences.
     """
 
     heaps: tuple[Heap, ...] = ()
     rounding: float | None = None
     threshold: float | None = None
-    warnings: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(doubt.text for doubt in self.doubts)
+
+    @property
+    def tie_doubts(self) -> list[Doubt]:
+        """Without the one about an abrupt start, which some laws model on purpose."""
+        return [doubt for doubt in self.doubts if doubt.code != "abrupt_start"]
 
 
 def diagnose(losses: Losses | ArrayLike) -> Diagnosis:
@@ -72,20 +82,27 @@ def diagnose(losses: Losses | ArrayLike) -> Diagnosis:
     grid = max(step or 0.0, declared)
     heaps = _heaps(values, counts, grid, len(losses))
     threshold = None if _has_threshold(losses) else _threshold(values, counts, grid, heaps)
-    warnings = []
+    doubts = []
     if step and step > declared * (1 + 1e-9) and _is_coarse(values, counts, step):
-        warnings.append(
-            f"The amounts are rounded to steps of {_figure(step)}, so many are tied. "
-            f"Fit them as intervals with {_remedy('resolution', step)}."
+        doubts.append(
+            Doubt.of_data(
+                "rounded",
+                f"The amounts are rounded to steps of {_figure(step)}, so many are tied. "
+                f"Fit them as intervals with {_remedy('resolution', step)}.",
+            )
         )
-    warnings += _heap_warnings(heaps, losses)
+    doubts += _heap_doubts(heaps, losses)
     if threshold is not None:
-        warnings.append(
-            f"The claims start abruptly at {_figure(values[0])}, as if smaller ones were not "
-            "recorded. If there is a reporting threshold or a deductible, declare the truncation: "
-            f"--truncation-low {threshold:.15g} (in Python, truncation=({threshold:.15g}, None))."
+        doubts.append(
+            Doubt.of_data(
+                "abrupt_start",
+                f"The claims start abruptly at {_figure(values[0])}, as if smaller ones were not "
+                "recorded. If there is a reporting threshold or a deductible, declare the "
+                f"truncation: --truncation-low {threshold:.15g} (in Python, "
+                f"truncation=({threshold:.15g}, None)).",
+            )
         )
-    return Diagnosis(heaps, step, threshold, tuple(warnings))
+    return Diagnosis(heaps, step, threshold, tuple(doubts))
 
 
 def _figure(value: float) -> str:
@@ -153,15 +170,19 @@ def _surprise(count: int, usual: float, crowded: bool) -> bool:
     return not crowded or count * math.log(count / (usual + 1)) - count + usual + 1 > 8
 
 
-def _heap_warnings(heaps: tuple[Heap, ...], losses: Losses) -> list[str]:
-    warnings = []
+def _heap_doubts(heaps: tuple[Heap, ...], losses: Losses) -> list[Doubt]:
+    doubts = []
     if capped := [
         heap for heap in heaps if heap.amount == losses.amount.max() > losses.amount.min()
     ]:
-        warnings.append(
-            f"The largest amount, {_figure(capped[0].amount)}, occurs {capped[0].count:,} times, "
-            "like a policy limit. If it is one, mark those claims as censored with --limit or "
-            "--censored (in Python, censored=), or the tail will come out too light."
+        doubts.append(
+            Doubt.of_data(
+                "capped",
+                f"The largest amount, {_figure(capped[0].amount)}, occurs {capped[0].count:,} "
+                "times, like a policy limit. If it is one, mark those claims as censored with "
+                "--limit or --censored (in Python, censored=), or the tail will come out too "
+                "light.",
+            )
         )
     rest = [heap for heap in heaps if heap not in capped]
     rounded = [heap for heap in rest if float(f"{heap.amount:.2g}") == heap.amount]
@@ -170,20 +191,27 @@ def _heap_warnings(heaps: tuple[Heap, ...], losses: Losses) -> list[str]:
         rounded = [heap for heap in rest if abs(math.remainder(heap.amount, step)) < 1e-9 * step]
         rest = [heap for heap in rest if heap not in rounded]
         if (losses.resolution or 0) < figures[0] / 100:
-            warnings.append(
-                f"The amounts heap at round figures: {_list(rounded)}. A continuous law can put "
-                f"a spike on a tie. Fit them as intervals with {_remedy('resolution', step)}."
+            doubts.append(
+                Doubt.of_data(
+                    "round_heaps",
+                    f"The amounts heap at round figures: {_list(rounded)}. A continuous law can "
+                    "put a spike on a tie. Fit them as intervals with "
+                    f"{_remedy('resolution', step)}.",
+                )
             )
     if rest:
         amounts = [f"{heap.amount:.15g}" for heap in rest[:_SHOWN]]
-        warnings.append(
-            f"The amounts heap on ties: {_list(rest)}. A continuous law can put a spike on a tie "
-            "and win by any margin. Give fixed tariffs a probability of their own with "
-            f"--point-mass {' --point-mass '.join(amounts)} "
-            f"(in Python, point_masses=[{', '.join(amounts)}]). If they are policy limits, mark "
-            "those claims as censored instead, with --limit or --censored."
+        doubts.append(
+            Doubt.of_data(
+                "heaps",
+                f"The amounts heap on ties: {_list(rest)}. A continuous law can put a spike on a "
+                "tie and win by any margin. Give fixed tariffs a probability of their own with "
+                f"--point-mass {' --point-mass '.join(amounts)} (in Python, "
+                f"point_masses=[{', '.join(amounts)}]). If they are policy limits, mark those "
+                "claims as censored instead, with --limit or --censored.",
+            )
         )
-    return warnings
+    return doubts
 
 
 def _list(heaps: list[Heap]) -> str:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pymc_splice.data.losses import Losses
-from pymc_splice.data.reading import read_losses
+from pymc_splice.data.reading.claims import read_losses
 from pymc_splice.errors import InputError, unknown_name
 
 EXAMPLES = ("danish",)

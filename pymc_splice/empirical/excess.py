@@ -68,10 +68,9 @@ def means_above(losses: Losses, curve: SurvivalCurve, values: np.ndarray) -> pd.
     threshold = curve.upper[:-1]
     exceedances = len(losses) - np.searchsorted(np.sort(losses.typical), threshold, "right")
     table = pd.DataFrame({"threshold": threshold, "exceedances": exceedances, "mean": total / mass})
-    table.attrs["warning"] = curve.warning
-    if np.isinf(curve.upper[-1]):
-        table.attrs["warning"] += " The largest claim is censored, so these are lower bounds."
-        table.attrs["warning"] = table.attrs["warning"].strip()
+    is_open = bool(np.isinf(curve.upper[-1]))
+    bounds = " The largest claim is censored, so these are lower bounds." if is_open else ""
+    table.attrs.update(warning=f"{curve.warning}{bounds}".strip(), is_lower_bound=is_open)
     return table
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.errors import InputError
 from pymc_splice.families.counts import CountLaw
 from pymc_splice.families.ops import quietly
@@ -13,7 +14,6 @@ from pymc_splice.risk.curves import Total
 from pymc_splice.risk.lattice import Severity
 from pymc_splice.risk.layers import layer_cost
 from pymc_splice.risk.treaty import Treaty
-from pymc_splice.selection.ensemble import Ensemble
 
 PARTS = ("gross", "ceded", "net")
 # Amounts over the median claim: 0.3% apart near it, and wider out to e^300.

@@ -7,16 +7,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from pymc_splice.core.ensemble import Ensemble, FitLike
+from pymc_splice.core.fitted import DRAW_DIMS
 from pymc_splice.errors import InputError, positive_number
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array, quietly
-from pymc_splice.inference.fitted import DRAW_DIMS
 from pymc_splice.risk import arguments
 from pymc_splice.risk.layers import layer_cost, mean_beyond
-from pymc_splice.selection.ensemble import Ensemble
 
 
-def value_at_risk(fit: Any, probability: ArrayLike, *, predictive: bool = False) -> xr.DataArray:
+def value_at_risk(
+    fit: FitLike, probability: ArrayLike, *, predictive: bool = False
+) -> xr.DataArray:
     """The loss that one claim stays at or below with this probability.
 
     Parameters
@@ -39,7 +41,7 @@ def value_at_risk(fit: Any, probability: ArrayLike, *, predictive: bool = False)
 
 
 def tail_value_at_risk(
-    fit: Any, probability: ArrayLike, *, predictive: bool = False
+    fit: FitLike, probability: ArrayLike, *, predictive: bool = False
 ) -> xr.DataArray:
     """The mean of the worst ``1 - probability`` of claims. Arguments as for `value_at_risk`.
 
@@ -51,7 +53,7 @@ def tail_value_at_risk(
 
 
 def layer_premium(
-    fit: Any, retention: ArrayLike, limit: ArrayLike | None = None, *, predictive: bool = False
+    fit: FitLike, retention: ArrayLike, limit: ArrayLike | None = None, *, predictive: bool = False
 ) -> xr.DataArray:
     """The expected cost, for one claim, of the layer `limit` in excess of `retention`.
 
@@ -72,7 +74,7 @@ def layer_premium(
 
 
 def limited_expected_value(
-    fit: Any, limit: ArrayLike | None, *, predictive: bool = False
+    fit: FitLike, limit: ArrayLike | None, *, predictive: bool = False
 ) -> xr.DataArray:
     """The mean of ``min(loss, limit)``.
 
@@ -89,7 +91,7 @@ def limited_expected_value(
 
 
 def increased_limit_factor(
-    fit: Any, limit: ArrayLike | None, *, base: float, predictive: bool = False
+    fit: FitLike, limit: ArrayLike | None, *, base: float, predictive: bool = False
 ) -> xr.DataArray:
     """The limited expected value at `limit`, over that at the basic limit `base`.
 
@@ -113,7 +115,7 @@ def increased_limit_factor(
 
 
 def exceedance_probability(
-    fit: Any, amount: ArrayLike, *, predictive: bool = False
+    fit: FitLike, amount: ArrayLike, *, predictive: bool = False
 ) -> xr.DataArray:
     """The probability that one claim is above `amount`.
 
@@ -131,7 +133,7 @@ def exceedance_probability(
 
 
 def return_level(
-    fit: Any, period: ArrayLike, *, claims_per_year: float, predictive: bool = False
+    fit: FitLike, period: ArrayLike, *, claims_per_year: float, predictive: bool = False
 ) -> xr.DataArray:
     """The loss that is exceeded once in `period` years, on average.
 
@@ -169,7 +171,7 @@ def _limited(law: Law, limit: Array) -> Array:
 @quietly
 def _figure(
     name: str,
-    fit: Any,
+    fit: FitLike,
     figure: Callable[..., Array],
     asked: Mapping[str, np.ndarray],
     predictive: bool,

@@ -8,10 +8,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from pymc_splice.core.ensemble import Ensemble, FitLike, interval
+from pymc_splice.core.fitted import DRAW_DIMS
 from pymc_splice.errors import InputError
-from pymc_splice.inference.fitted import DRAW_DIMS
 from pymc_splice.risk import arguments, measures
-from pymc_splice.selection.ensemble import Ensemble, interval
 
 _ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)
 _ASKED = ["probability", "retention", "limit", "period"]
@@ -19,7 +19,7 @@ _ANSWERS = ["predictive", "median", "low", "high", "infinite_mean_probability"]
 
 
 def risk_table(
-    fit: Any,
+    fit: FitLike,
     *,
     probabilities: ArrayLike = (0.9, 0.99, 0.995, 0.999),
     layers: Iterable[Sequence[float | None]] | None = None,
@@ -86,7 +86,7 @@ def risk_table(
     return table
 
 
-def default_layers(fit: Any) -> list[tuple[float, float]]:
+def default_layers(fit: FitLike) -> list[tuple[float, float]]:
     """A tower whose floors are the 90%, 99% and 99.9% quantiles, as round as treaties have."""
     draws = Ensemble.of(fit).each_draw(
         lambda law, p: law.quantile(p), [0.9, 0.99, 0.999], draws=200

@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from pymc_splice.core.ensemble import Ensemble, FitLike
+from pymc_splice.core.fitted import DRAW_DIMS
 from pymc_splice.errors import InputError, positive_number, unknown_name, whole_number
 from pymc_splice.families.counts import CountLaw, NegativeBinomial, Poisson
-from pymc_splice.inference.fitted import DRAW_DIMS
 from pymc_splice.risk import arguments
 from pymc_splice.risk.accounts import PARTS, Account, years_of
 from pymc_splice.risk.treaty import Treaty
-from pymc_splice.selection.ensemble import Ensemble
 
 _MOST_CLAIMS = 250_000
 # Nearer to 0 or 1 than this, a probability is lost in the transform's rounding errors.
@@ -22,7 +22,7 @@ _RAREST = 1e-6
 
 
 def aggregate_loss(
-    fit: Any,
+    fit: FitLike,
     *,
     claims_per_year: float,
     count_variance: float | None = None,

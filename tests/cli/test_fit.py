@@ -10,7 +10,7 @@ import pytest
 
 import pymc_splice as ps
 from pymc_splice.cli.main import main
-from pymc_splice.inference import job
+from pymc_splice.core import job
 
 FEW = ["--models", "gamma,*ma-pareto-simple", "--draws", "40"]
 

@@ -4,7 +4,7 @@ import pytest
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.examples import load_example
 from pymc_splice.data.losses import Losses
-from pymc_splice.data.reading import read_losses
+from pymc_splice.data.reading.claims import read_losses
 
 TARIFFS = [1204, 1128.12, 1172, 1128, 602]
 LAWS = {

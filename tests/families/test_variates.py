@@ -4,7 +4,7 @@ from scipy import stats
 
 from pymc_splice.families import light, variates
 from pymc_splice.families.counts import NegativeBinomial, Poisson
-from pymc_splice.families.sums import draw_sums
+from pymc_splice.models.totals.laws.sums import draw_sums
 
 
 @pytest.mark.parametrize(

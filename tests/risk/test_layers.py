@@ -5,7 +5,6 @@ import pytest
 from scipy import integrate
 
 from pymc_splice.families.conditioned import Conditioned
-from pymc_splice.families.erlang import MixedErlangLaw
 from pymc_splice.families.heavy import Burr, GeneralizedPareto, Lomax, Pareto
 from pymc_splice.families.joins import JOINS
 from pymc_splice.families.law import Law
@@ -13,6 +12,7 @@ from pymc_splice.families.light import Exponential, Lognormal, Weibull
 from pymc_splice.families.point_masses import WithPointMasses
 from pymc_splice.families.registry import FAMILIES
 from pymc_splice.families.spliced import SplicedLaw
+from pymc_splice.models.erlang.law import MixedErlangLaw
 from pymc_splice.risk.layers import layer_cost, mean_beyond
 
 every_family = pytest.mark.parametrize("name", FAMILIES)

@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
+from pymc_splice.core.ensemble import PointFit
+from pymc_splice.core.fitted import Fitted
+from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError
 from pymc_splice.families.heavy import Lomax
-from pymc_splice.inference.fitted import Fitted
 from pymc_splice.risk import measures as m
 from pymc_splice.risk.table import risk_table
 
@@ -108,7 +110,9 @@ def test_the_default_layers_form_a_tower(zoo):
 
 
 def test_a_maximum_likelihood_fit_gives_one_figure():
-    fit = SimpleNamespace(law=Lomax(3.0, 2.0), losses=None, warning="Not converged.")
+    fit = PointFit()
+    fit.law, fit.losses, fit.threshold = Lomax(3.0, 2.0), None, np.nan
+    fit.doubts = [Doubt.of_fit("not_converged", "Not converged.")]
     result = m.value_at_risk(fit, 0.875)
     assert (result.dims, float(result), result.warning) == ((), pytest.approx(2), "Not converged.")
     assert risk_table(fit).set_index("measure").loc["mean", "predictive"] == pytest.approx(1)
@@ -119,6 +123,7 @@ def test_groups_are_priced_apart():
     blueprint = SimpleNamespace(
         name="groups",
         law=lambda values: Lomax(values["alpha"], 1.0),
+        losses=None,
         law_dims=("group",),
         coords={"group": ["fire", "flood"]},
     )

@@ -7,7 +7,7 @@ import textwrap
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from pymc_splice.cli.data_options import add_data_arguments, losses_from
+from pymc_splice.views.commands.data_options import add_data_arguments, losses_from
 
 if TYPE_CHECKING:
     from pymc_splice.data.losses import Losses
@@ -65,7 +65,7 @@ def _summarise(losses: "Losses") -> dict[str, Any]:
 
 
 def _as_text(summary: dict[str, Any]) -> str:
-    from pymc_splice.data.table import quoted
+    from pymc_splice.data.reading.table import quoted
 
     rows = {"column": summary["column"], "count": f"{summary['count']:,}"}
     for name in ("min", "median", "mean", "max", "sum", "censored", "resolution"):

@@ -7,17 +7,14 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from pymc_splice.cli.data_options import add_data_arguments, losses_from
-from pymc_splice.cli.outputs import (
-    SAVED_ZOO,
-    add_output_arguments,
-    output_names,
-    results_folder,
-    show,
-    write_results,
-)
-from pymc_splice.cli.report_options import add_report_arguments, report_options_from
+from pymc_splice.cli.zoo_outputs import SAVED_ZOO, output_names, show, write_results
 from pymc_splice.errors import FitWarning, InputError
+from pymc_splice.views.commands.data_options import add_data_arguments, losses_from
+from pymc_splice.views.commands.outputs import (
+    add_output_arguments,
+    results_folder,
+)
+from pymc_splice.views.commands.report_options import add_report_arguments, report_options_from
 
 _CHECKPOINTS = ".checkpoints"
 _SENSITIVITY = {"sensitivity_ranking.csv": "ranking", "sensitivity_risk.csv": "risk"}
@@ -84,9 +81,9 @@ def run(args: argparse.Namespace) -> None:
     losses = losses_from(args)
     names = [SAVED_ZOO, *output_names(bool(args.by)), *_SENSITIVITY]
 
-    from pymc_splice.risk.sensitivity import prior_sensitivity
-    from pymc_splice.selection.fitting import fit_zoo
-    from pymc_splice.selection.segments import fit_segments
+    from pymc_splice.zoo.fitting import fit_zoo
+    from pymc_splice.zoo.segments import fit_segments
+    from pymc_splice.zoo.sensitivity import prior_sensitivity
 
     fit: Any = fit_segments if args.by else fit_zoo
     # The summary and the report show these warnings in full.

@@ -3,16 +3,13 @@
 import argparse
 from pathlib import Path
 
-from pymc_splice.cli.outputs import (
-    SAVED_ZOO,
-    add_output_arguments,
-    output_names,
-    show,
-    write_results,
-)
-from pymc_splice.cli.report_options import add_report_arguments, report_options_from
+from pymc_splice.cli.zoo_outputs import SAVED_ZOO, output_names, show, write_results
 from pymc_splice.errors import InputError
 from pymc_splice.files import prepare_folder
+from pymc_splice.views.commands.outputs import (
+    add_output_arguments,
+)
+from pymc_splice.views.commands.report_options import add_report_arguments, report_options_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     options = report_options_from(args)
 
-    from pymc_splice.selection.saving import load
-    from pymc_splice.selection.segments import Segments
-    from pymc_splice.selection.zoo import Zoo
+    from pymc_splice.core.saving import load
+    from pymc_splice.zoo.segments import Segments
+    from pymc_splice.zoo.zoo import Zoo
 
     path = Path(args.file)
     result = load(path / SAVED_ZOO if path.is_dir() else path)

@@ -1,0 +1,1 @@
+"""What every kind of model shares: blueprints, fits, sampling and saving."""

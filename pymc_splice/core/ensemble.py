@@ -1,0 +1,226 @@
+"""Any fit, of one model or of a zoo, as weighted batches of laws."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pymc_splice.compat import Fit
+from pymc_splice.core.fitted import Fitted
+from pymc_splice.core.predictive import BLOCK, Batch, PredictiveLaw
+from pymc_splice.data.losses import Losses
+from pymc_splice.doubts import Doubt, joined
+from pymc_splice.families.law import Law
+from pymc_splice.families.ops import Array
+
+# A zoo's predictive law takes about this many draws, shared by probability.
+_ZOO_DRAWS = 40_000
+_FEWEST_DRAWS = 8
+# Less probable models count only towards the probability of an infinite mean.
+_NEGLIGIBLE = 1e-10
+
+
+class Priceable(ABC):
+    """A result that every risk function and plot takes."""
+
+    @property
+    @abstractmethod
+    def ensemble(self) -> "Ensemble": ...
+
+
+class PointFit(Priceable):
+    """A fit by maximum likelihood, which has one law and no draws."""
+
+    law: Law
+    losses: Losses
+    threshold: float
+    doubts: Sequence[Doubt]
+
+    @property
+    def warning(self) -> str:
+        return joined(self.doubts)
+
+    @property
+    def ensemble(self) -> "Ensemble":
+        estimates = {"threshold": self.threshold} if 0 < self.threshold < np.inf else {}
+        members = (Member("fit", 1.0, self.law),)
+        return Ensemble(members, self.losses, doubts=self.doubts, estimates=estimates)
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One model, with a posterior or with a single law."""
+
+    name: str
+    probability: float
+    source: Fitted | Law
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.source.shape) if isinstance(self.source, Fitted) else 1
+
+    def batch(self, count: int, weight: float) -> Batch:
+        """This many evenly spaced draws."""
+        if isinstance(self.source, Law):
+            return Batch(self.name, self.source, 1, weight, {})
+        values = self.source.pooled(evenly(count, self.size))
+        return Batch(self.name, self.source.blueprint.law(values), count, weight, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Ensemble(Priceable):
+    """The laws that a fit believes in. Nothing here is random: a fit always gives the same."""
+
+    # Those of positive probability, the most probable first.
+    members: tuple[Member, ...]
+    # None if the model is not of one column of claims.
+    losses: Losses | None
+    # The numbers of chains and draws. Empty for a maximum-likelihood fit.
+    draw_shape: tuple[int, ...] = ()
+    # The labels along each of the law's further batch axes, such as the groups of a hierarchy.
+    law_coords: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    doubts: Sequence[Doubt] = ()
+    # Of a maximum-likelihood fit: the estimates that `variable` gives.
+    estimates: Mapping[str, float] = field(default_factory=dict)
+    _laws: dict[tuple, PredictiveLaw] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(cls, fit: "FitLike") -> "Ensemble":
+        if isinstance(fit, Priceable):
+            return fit.ensemble
+        if isinstance(fit, Law):
+            return cls((Member("fit", 1.0, fit),), None)
+        fitted = Fitted.of(fit)
+        blueprint = fitted.blueprint
+        return cls(
+            (Member(blueprint.name, 1.0, fitted),),
+            blueprint.losses,
+            fitted.shape,
+            {dim: blueprint.coords[dim] for dim in blueprint.law_dims},
+            fitted.doubts,
+        )
+
+    @property
+    def ensemble(self) -> "Ensemble":
+        return self
+
+    @property
+    def warning(self) -> str:
+        return joined(self.doubts)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.draw_shape)
+
+    @property
+    def law_shape(self) -> tuple[int, ...]:
+        return tuple(len(labels) for labels in self.law_coords.values())
+
+    def weighted(self, draws: int = _ZOO_DRAWS, *, least: float = _NEGLIGIBLE) -> list[Batch]:
+        """About this many draws, with each model of probability `least` or more at its own."""
+        kept = [m for m in self.members if m.probability >= least] or [self.members[0]]
+        total = sum(member.probability for member in kept)
+        return [
+            m.batch(
+                min(m.size, max(_FEWEST_DRAWS, math.ceil(draws * m.probability / total))),
+                m.probability / total,
+            )
+            for m in kept
+        ]
+
+    def equal(self, draws: int | None = None) -> list[Batch]:
+        """This many draws of equal weight, by default as many as one model has."""
+        draws = min(draws or self.size, self.size)
+        return [member.batch(count, count / draws) for member, count in self._shared(draws)]
+
+    def stratified(self, draws: int, key: Callable[[Law], Array]) -> "Ensemble":
+        """Fewer draws, at even steps of their rank by a key, such as the weight of the tail."""
+        if draws >= self.size:
+            return self
+        ranked = np.argsort(self.each_draw(key), kind="stable")
+        chosen = np.sort(ranked[evenly(draws, self.size)])
+        members, first = [], 0
+        for member, count in self._shared(self.size):
+            own = chosen[(chosen >= first) & (chosen < first + count)] - first
+            first += count
+            if own.size and isinstance(member.source, Fitted):
+                values = member.source.pooled(evenly(count, member.size)[own])
+                few = replace(member.source, values={k: v[None] for k, v in values.items()})
+                members.append(Member(member.name, own.size / draws, few))
+        return replace(self, members=tuple(members), draw_shape=(1, draws))
+
+    def variable(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A scalar variable's draws and weights, which add up to the chance that a model has it."""
+        if name in self.estimates:
+            return np.array([self.estimates[name]]), np.ones(1)
+        draws, weights = [np.empty(0)], [np.empty(0)]
+        for member in self.members:
+            if (
+                isinstance(member.source, Fitted)
+                and np.ndim(member.source.values.get(name, ())) == 2
+            ):
+                draws.append(member.source.values[name].ravel())
+                weights.append(np.full(member.size, member.probability / member.size))
+        return np.concatenate(draws), np.concatenate(weights)
+
+    def predictive(self, draws: int | None = None, *, least: float = _NEGLIGIBLE) -> PredictiveLaw:
+        """The law of the next loss. Fewer draws and a larger `least` make it cheaper."""
+        if (draws, least) not in self._laws:
+            batches = self.weighted(draws or max(_ZOO_DRAWS, self.size), least=least)
+            atoms = [] if self.losses is None else self.losses.point_masses.tolist()
+            self._laws[draws, least] = PredictiveLaw(batches, self.law_shape, atoms)
+        return self._laws[draws, least]
+
+    def each_draw(
+        self, figure: Callable[..., Array], *arguments: Array, draws: int | None = None
+    ) -> np.ndarray:
+        """figure(law, *arguments) for the draws of `equal`. Axes: draw, law_dims, arguments'."""
+        spread = np.broadcast_arrays(*(np.asarray(a, dtype=float) for a in arguments))
+        shape = spread[0].shape if spread else ()
+        rows = [a.reshape(-1, 1, *[1] * len(self.law_shape)) for a in spread]
+        parts = []
+        for batch in self.equal(draws):
+            part = np.empty((math.prod(shape), batch.size, *self.law_shape))
+            step = max(1, BLOCK // math.prod(part.shape[1:]))
+            for first in range(0, len(part), step):
+                block = slice(first, first + step)
+                part[block] = figure(batch.law, *(a[block] for a in rows))
+            parts.append(np.moveaxis(part, 0, -1))
+        joined = np.concatenate(parts)
+        return joined.reshape((*joined.shape[:-1], *shape))
+
+    @cached_property
+    def infinite_mean_probability(self) -> np.ndarray:
+        """Over every draw of every model, however improbable. Its axes are the `law_dims`."""
+        total = np.zeros(self.law_shape)
+        for member in self.members:
+            infinite = member.batch(member.size, 1.0).law.has_infinite_mean
+            share = np.broadcast_to(infinite, (member.size, *self.law_shape)).mean(axis=0)
+            total += member.probability * share
+        return np.minimum(total, 1.0)
+
+    def _shared(self, draws: int) -> list[tuple[Member, int]]:
+        reached = np.cumsum([member.probability for member in self.members])
+        counts = np.diff(np.round(draws * reached / reached[-1]).astype(int), prepend=0).tolist()
+        return [pair for pair in zip(self.members, counts, strict=True) if pair[1]]
+
+
+# Whatever "takes a fit" takes.
+FitLike: TypeAlias = Fit | Fitted | Priceable | Law
+
+
+def evenly(count: int, size: int) -> np.ndarray:
+    return (2 * np.arange(count) + 1) * size // (2 * count)
+
+
+def interval(draws: np.ndarray, mass: float, weights: np.ndarray | None = None) -> np.ndarray:
+    """The median and the ends of the central interval, along the first axis.
+
+    Each is one of the draws: interpolating between infinite ones would give NaN.
+    """
+    levels = [0.5, (1 - mass) / 2, (1 + mass) / 2]
+    return np.quantile(draws, levels, axis=0, method="inverted_cdf", weights=weights)

@@ -1,0 +1,108 @@
+"""Fit several models of the same data, here or on workers, and gather them in a set."""
+
+import hashlib
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from pymc_splice import __version__
+from pymc_splice.core.blueprint import Blueprint
+from pymc_splice.core.checkpoints import Checkpoints, Outcome
+from pymc_splice.core.fitted import Fitted
+from pymc_splice.doubts import Doubt, joined
+from pymc_splice.errors import InputError
+from pymc_splice.samplers.effort import Effort
+from pymc_splice.samplers.evidence import EVIDENCE
+from pymc_splice.samplers.job import Job, one_thread
+from pymc_splice.samplers.workers import Workers
+
+
+@dataclass(frozen=True, eq=False)
+class FitJob(Job[Outcome]):
+    blueprints: Mapping[str, Blueprint]
+    effort: Effort
+    # For each model's sampler.
+    options: Mapping[str, Any] = field(default_factory=dict)
+
+    def key(self, name: str) -> str:
+        """A digest of everything that one model's result depends on."""
+        blueprint, effort = self.blueprints[name], self.effort
+        data = (__version__, blueprint.data_fingerprint, effort.draws, effort.chains, effort.seed)
+        settings = (*data, *sorted(self.options.items()))
+        return hashlib.sha256(repr((settings, blueprint.to_json())).encode()).hexdigest()
+
+    def run(self, name: str) -> Outcome:
+        try:
+            with one_thread():
+                fitted = self.blueprints[name].sample_in_set(self.effort, **self.options)
+        except InputError as error:
+            return self.failure(str(error))
+        except Exception as error:  # One model must never stop the others.
+            return self.failure(f"{type(error).__name__}: {error}")
+        if EVIDENCE in fitted.statistics and not np.isfinite(fitted.evidence.value):
+            return self.failure("Its evidence is not a finite number.")
+        return Outcome(fitted.values, fitted.statistics, fitted.doubts, fitted.notes)
+
+    def failure(self, reason: str) -> Outcome:
+        return Outcome({}, {}, [Doubt.of_fit("failed", reason)], {})
+
+    @property
+    def warm_ups(self) -> Sequence[Callable[[], None]]:
+        return list(dict.fromkeys(blueprint.warm_up for blueprint in self.blueprints.values()))
+
+
+def run_fits(
+    job: FitJob,
+    workers: Workers | None = None,
+    checkpoints: str | os.PathLike[str] | None = None,
+    *,
+    progressbar: bool = True,
+    label: str = "Fitting",
+) -> tuple[dict[str, Fitted], dict[str, str]]:
+    """The members and the failures of a `FitSet`. Without workers, all run in this process."""
+    workers = workers or Workers(1, None)
+    store = None if checkpoints is None else Checkpoints(checkpoints)
+    found = {name: store.read(job.key(name)) for name in job.blueprints} if store else {}
+    outcomes = {name: outcome for name, outcome in found.items() if outcome}
+    missing = [name for name in job.blueprints if name not in outcomes]
+    console = Console(stderr=True, quiet=not progressbar, highlight=False)
+    if outcomes:
+        console.print(f"Resuming: {len(outcomes)} of {len(found)} models are already fitted.")
+    workers.start(job, len(missing))
+    _warm_up(job, lambda: console.print("Compiling the kernels. This happens only once."))
+
+    columns = [*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn()]
+    with Progress(*columns, console=console, disable=not progressbar, refresh_per_second=4) as bar:
+        task = bar.add_task(label, total=len(job.blueprints), completed=len(outcomes))
+        for name, outcome in workers.run(job, missing):
+            outcomes[name] = outcome
+            if store and outcome.values:
+                store.write(job.key(name), outcome)
+            bar.advance(task)
+
+    members = {n: Fitted(b, *outcomes[n]) for n, b in job.blueprints.items() if outcomes[n].values}
+    return members, {n: joined(outcomes[n].doubts) for n in job.blueprints if n not in members}
+
+
+def _warm_up(job: FitJob, announce: Callable[[], None]) -> None:
+    """Load the kernels from Numba's cache on disk, or announce that they must be compiled."""
+    from numba.core import event
+
+    due = [announce]
+
+    class FirstCompilation(event.Listener):
+        def on_start(self, event: Any) -> None:
+            while due:
+                due.pop()()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
+    with event.install_listener("numba:compile", FirstCompilation()):
+        for warm_up in job.warm_ups:
+            warm_up()

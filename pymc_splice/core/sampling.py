@@ -1,0 +1,144 @@
+"""Sample any model by the fastest method that is right for it."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor
+import xarray as xr
+
+from pymc_splice.compat import Fit, compile_options, groups_of, make_fit
+from pymc_splice.core.blueprint import RECORD, kind_of
+from pymc_splice.core.fitted import doubt_attrs, doubts_in
+from pymc_splice.core.seal import unchanged_blueprint
+from pymc_splice.distributions.spliced import SplicedRV
+from pymc_splice.doubts import Doubt, warn_of
+from pymc_splice.errors import InputError
+from pymc_splice.samplers.effort import RandomSeed, check_effort, seed_from
+from pymc_splice.samplers.evidence import sampling_doubts
+from pymc_splice.samplers.graph.path import GraphBridge
+from pymc_splice.samplers.kernel import STATISTICS, VectorizedSMC
+
+_LARGEST_SE = 0.5
+
+
+def sample(
+    model: pm.Model | None = None,
+    draws: int = 1000,
+    *,
+    chains: int = 4,
+    cores: int | None = None,
+    random_seed: RandomSeed = None,
+    progressbar: bool = True,
+    log_likelihood: bool = False,
+    tuned: bool = True,
+    **options: Any,
+) -> Fit:
+    """Draw from a model's posterior, and estimate its evidence.
+
+    An unchanged factory model goes to its tuned sampler, which compiles no graph. Any other model
+    goes to ``pm.sample_smc``, with a kernel that evaluates all particles at once.
+
+    Parameters
+    ----------
+    model
+        By default, the model of the enclosing ``with`` block.
+    draws, chains
+        The draws in each chain, and the number of independent chains: at least two.
+    cores, progressbar
+        Passed to ``pm.sample_smc``. The result does not depend on them.
+    random_seed
+        A whole number, a NumPy Generator, or None.
+    log_likelihood
+        Add the pointwise log-likelihood, which ``az.loo`` needs.
+    tuned
+        False samples a factory's model from its graph, as if it were your own.
+    **options
+        For the sampler of one kind of model, as its factory describes.
+
+    Returns
+    -------
+    arviz.InferenceData or xarray.DataTree
+        Whichever the installed PyMC returns. ``sample_stats.attrs["warning"]`` holds any reason
+        to distrust the fit, which is also issued as a `FitWarning`.
+    """
+    if model is not None and not isinstance(model, pm.Model):
+        raise InputError(f"sample needs a pm.Model, such as ps.composite gives, not {model!r}.")
+    model = pm.modelcontext(model)
+    check_effort(draws, chains)
+    seed = seed_from(random_seed)
+    if tuned and (blueprint := unchanged_blueprint(model)):
+        rng = np.random.default_rng(seed)
+        fitted = blueprint.sample(draws=draws, chains=chains, rng=rng, **options)
+        groups = fitted.to_groups(log_likelihood=log_likelihood)
+    else:
+        settings = {"chains": chains, "cores": cores or 1, "progressbar": progressbar, **options}
+        kind = kind_of(model)
+        own = kind.sample_changed(model, draws, seed, settings) if kind else None
+        groups = own or _sample_graph(model, draws, seed, log_likelihood, settings)
+    groups["sample_stats"].attrs["random_seed"] = str(seed)
+    warn_of(doubts_in(groups["sample_stats"].attrs))
+    return make_fit(groups)
+
+
+def _sample_graph(
+    model: pm.Model, draws: int, seed: int, log_likelihood: bool, settings: dict[str, Any]
+) -> dict[str, xr.Dataset]:
+    trace = _trace(model, draws, seed, settings)
+    statistics = {
+        name: np.array([stages[-1] for stages in getattr(trace.report, name)])
+        for name in STATISTICS
+    }
+    found = sampling_doubts(statistics, largest_se=_LARGEST_SE)
+    if _has_free_threshold(model):
+        found.append(
+            Doubt.of_fit(
+                "untuned_threshold",
+                "A free threshold can have narrow modes that tempering from the prior misses, so "
+                "the evidence may be too low. Narrow the threshold's range, or check against an "
+                "unchanged ps.composite model.",
+            )
+        )
+    fit = pm.to_inference_data(trace, model=model)
+    if log_likelihood:
+        pm.compute_log_likelihood(fit, model=model, progressbar=False)
+    stats = xr.Dataset(
+        {name: ("chain", values) for name, values in statistics.items()},
+        coords={"chain": np.arange(trace.nchains)},
+        attrs=doubt_attrs(found),
+    )
+    return {**groups_of(fit), "sample_stats": stats}
+
+
+def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> Any:
+    bridge = GraphBridge(model, compile_options(settings))
+    variables = model.unobserved_value_vars
+    values_at = bridge.uncompiled(variables)
+    # For one draw a chain, PyMC's own trace function is not worth compiling.
+    with pytensor.config.change_flags(mode="FAST_COMPILE" if values_at else pytensor.config.mode):
+        trace = pm.sample_smc(
+            draws,
+            VectorizedSMC,
+            model=model,
+            random_seed=seed,
+            return_inferencedata=False,
+            compute_convergence_checks=False,
+            bridge=bridge,
+            traced_draws=1 if values_at else draws,
+            **settings,
+        )
+    if values_at:
+        for chain, stages in zip(trace._straces.values(), trace.report.points, strict=True):
+            chain.samples = {
+                v.name: x for v, x in zip(variables, values_at(stages[-1]), strict=True)
+            }
+            chain.draws = chain.draw_idx = draws
+    return trace
+
+
+def _has_free_threshold(model: pm.Model) -> bool:
+    if RECORD in model.named_vars:
+        # With no other parameter, the posterior of the threshold has one mode.
+        return len(model.free_RVs) > 1 and any(rv.name == "threshold" for rv in model.free_RVs)
+    spliced = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, SplicedRV)]
+    return any(pm.pytensorf.rvs_in_graph(rv.owner.inputs[2]) for rv in spliced)

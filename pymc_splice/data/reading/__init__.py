@@ -1,0 +1,1 @@
+"""Turn files and data frames into tables, and tables into claims."""

@@ -1,0 +1,229 @@
+"""Read claims from a file or a data frame."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymc_splice.data.losses import Losses, truncation_bounds
+from pymc_splice.data.reading.choosing import choose_amount, unused_column_notes
+from pymc_splice.data.reading.dates import parse_dates
+from pymc_splice.data.reading.labels import parse_flags, parse_groups
+from pymc_splice.data.reading.numbers import parse_numbers
+from pymc_splice.data.reading.rows import claim_rows
+from pymc_splice.data.reading.sources import open_table
+from pymc_splice.data.reading.table import Table
+from pymc_splice.data.reading.validity import at_limit, check_bounds, refuse_garbled, valid_rows
+from pymc_splice.errors import InputError, unknown_name
+
+_DECIMALS = {"point": ".", "comma": ","}
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
+
+
+def read_losses(
+    source: Any,
+    column: str | int | None = None,
+    *,
+    censored: str | int | None = None,
+    limit: str | int | None = None,
+    upper: str | int | None = None,
+    deductible: str | int | None = None,
+    add_deductible: bool = False,
+    group: str | int | None = None,
+    date: str | int | None = None,
+    truncation: Sequence[float | None] | None = None,
+    resolution: float | None = None,
+    point_masses: ArrayLike | None = None,
+    drop_invalid: bool = False,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    day_first: bool | None = None,
+    total_row: bool | None = None,
+) -> Losses:
+    """Read claims as people keep them, or say why they cannot be read.
+
+    Parameters
+    ----------
+    source
+        A path, ``"-"`` for standard input, or an open file: CSV, TSV, .xlsx or Parquet, perhaps
+        compressed. Or a pandas, Polars or xarray object, a dict of columns, or one column.
+    column
+        The amounts: a name, in any case, or a number from 1. It may be left out when only one
+        column can be meant.
+    censored
+        A column that is true where the loss is at least its amount.
+    limit
+        A column of policy limits. A claim that reaches its limit is censored.
+    upper
+        A column of upper bounds: the loss lies between its amount and the bound.
+    deductible
+        A column of deductibles. Each claim is truncated below at its own.
+    add_deductible
+        The amounts, limits and bounds are net of the deductible, so add it back.
+    group, date
+        Columns with a label and a date for each claim.
+    truncation, resolution, point_masses
+        As for `Losses`.
+    drop_invalid
+        Leave out rows whose amount is zero, negative, missing or outside the truncation,
+        instead of refusing them.
+    sheet
+        The name of a workbook's sheet.
+    decimal, delimiter, encoding, day_first, total_row
+        What the file itself usually settles: the decimal mark (``"."`` or ``","``), the
+        character between fields, the text's encoding, whether 01/02/2024 is in February, and
+        whether the last row is a total.
+
+    Returns
+    -------
+    Losses
+        Its `notes` say what was skipped, left out or assumed.
+
+    Examples
+    --------
+    >>> ps.read_losses({"claim_id": [1, 2], "paid": ["€ 1.204,50", "€ 87,00"]}).amount
+    array([1204.5,   87. ])
+    """
+    named = {"censored": censored, "limit": limit, "upper": upper, "deductible": deductible}
+    named |= {"group": group, "date": date}
+    roles = {role: name for role, name in named.items() if name is not None}
+    if isinstance(truncation, tuple | list) and any(map(np.ndim, truncation)):
+        raise InputError("Give the truncation as two numbers, and a column of them as deductible=.")
+    if add_deductible and deductible is None:
+        raise InputError("To add the deductible, name its column with --deductible.")
+    decimal = _decimal_mark(decimal)
+    wanted = [*roles.values(), *([] if column is None else [column])]
+    table = _open(source, wanted, sheet, encoding, delimiter, decimal)
+    columns = {role: table.find(name) for role, name in roles.items()}
+    amounts = choose_amount(table, [*columns.values()]) if column is None else table.find(column)
+    parsed = parse_numbers(table, amounts, decimal)
+    amount = parsed.values
+    keep = claim_rows(table, amounts, amount, total_row)
+    refuse_garbled(table, amounts, amount, keep, drop_words=drop_invalid)
+
+    bounds: dict[str, np.ndarray] = {}
+    for role in ("limit", "upper", "deductible"):
+        if role in columns:
+            bounds[role] = parse_numbers(
+                table, columns[role], decimal, likely=parsed.decimal
+            ).values
+    own_low = np.nan_to_num(bounds["deductible"], posinf=np.inf) if "deductible" in bounds else 0.0
+    shift = own_low if add_deductible else 0.0
+    low, high = truncation_bounds(truncation, 1)
+    in_interval = (bounds["upper"] > amount) if "upper" in bounds else np.False_
+    is_open = in_interval & np.isinf(bounds.get("upper", 0.0))
+    ground_up = amount + shift if add_deductible else amount
+    faults = {
+        "missing": np.isnan(amount),
+        "infinite": np.isinf(amount),
+        "negative": amount < 0,
+        "zero": (amount == 0) & (~in_interval | is_open),
+        "outside the truncation range": ((ground_up < low) & ~in_interval) | (ground_up > high),
+    }
+    rows = valid_rows(table, [(amounts, faults)], keep, drop_invalid, "amount")
+
+    for role, values in bounds.items():
+        refuse_garbled(table, columns[role], values, np.isin(np.arange(len(table)), rows))
+    flags = parse_flags(table, columns["censored"], rows) if "censored" in columns else None
+    check_bounds(table, columns, bounds, amount, rows, net=add_deductible)
+    if "limit" in bounds:
+        flags = at_limit(table, columns["limit"], bounds["limit"], amount, rows, flags)
+    groups = parse_groups(table, columns["group"], rows) if "group" in columns else None
+    dates = parse_dates(table, columns["date"], rows, day_first) if "date" in columns else None
+    picked = slice(None) if len(rows) == len(table) else rows
+    own_lows = np.maximum(low, own_low)[picked] if "deductible" in bounds else low[0]
+    return Losses(
+        ground_up[picked],
+        censored=flags,
+        upper=(bounds["upper"] + shift)[picked] if "upper" in bounds else None,
+        truncation=(own_lows, high[0]),
+        resolution=resolution,
+        point_masses=point_masses,
+        group=groups,
+        date=dates,
+        name=amounts.name,
+        notes=table.notes + unused_column_notes(table, [amounts, *columns.values()], [*roles]),
+    )
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Columns of numbers under the names asked for, with notes on how they were read."""
+
+    values: dict[str, np.ndarray]
+    notes: tuple[str, ...]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.values[name]
+
+
+def read_columns(
+    source: Any,
+    amount: str | None,
+    others: Sequence[str] = (),
+    *,
+    drop_invalid: bool = False,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    total_row: bool | None = None,
+) -> Columns:
+    """Read several columns of numbers that are zero or more, parsed as by `read_losses`.
+
+    The amounts come first. With None for their name, they are the one other column that can be.
+    """
+    decimal = _decimal_mark(decimal)
+    wanted = [*others] if amount is None else [amount, *others]
+    table = _open(source, wanted, sheet, encoding, delimiter, decimal)
+    columns = [table.find(name) for name in others]
+    columns.insert(0, choose_amount(table, columns) if amount is None else table.find(amount))
+    names = [amount or columns[0].name, *others]
+    if len({id(column) for column in columns}) < len(columns):
+        raise InputError(f"The columns {', '.join(map(repr, names))} must all be different ones.")
+    parsed = [parse_numbers(table, columns[0], decimal)]
+    parsed += [parse_numbers(table, one, decimal, likely=parsed[0].decimal) for one in columns[1:]]
+    keep = claim_rows(table, columns[0], parsed[0].values, total_row)
+    faults = []
+    for column, numbers in zip(columns, parsed, strict=True):
+        values = numbers.values
+        refuse_garbled(table, column, values, keep, drop_words=drop_invalid)
+        kinds = {"missing": np.isnan(values), "infinite": np.isinf(values), "negative": values < 0}
+        faults.append((column, kinds))
+    rows = valid_rows(table, faults, keep, drop_invalid, "value")
+    found = {name: numbers.values[rows] for name, numbers in zip(names, parsed, strict=True)}
+    return Columns(found, tuple(table.notes))
+
+
+def _decimal_mark(decimal: str | None) -> str | None:
+    if decimal not in (None, *_DECIMALS, *_DECIMALS.values()):
+        raise unknown_name("decimal mark", decimal, _DECIMALS)
+    return decimal and _DECIMALS.get(decimal, decimal)
+
+
+def _open(
+    source: Any,
+    names: Sequence[Any],
+    sheet: str | None,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+) -> Table:
+    if not all(isinstance(name, str | int | np.integer) for name in names):
+        raise InputError("Give each column by its name or number. For arrays, use ps.Losses.")
+    if delimiter is not None:
+        delimiter = _DELIMITERS.get(delimiter, delimiter)
+        if not re.fullmatch(r"[\t !#-/:-@\[-`{-~]", str(delimiter)):
+            raise unknown_name("delimiter", delimiter, [*filter(str.isalpha, _DELIMITERS)])
+    wanted = [str(name) for name in names]
+    table = open_table(
+        source, wanted, sheet=sheet, encoding=encoding, delimiter=delimiter, decimal=decimal
+    )
+    if not len(table):
+        raise InputError("There are no claims: no rows were found below the header.")
+    return table

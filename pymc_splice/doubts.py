@@ -1,0 +1,67 @@
+"""Reasons to distrust data, a fit or a figure. Code decides by `code`, and people read `text`."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+from pymc_splice.errors import FitWarning
+
+# Format 1 saved a warning as plain text. Such a doubt keeps its words and gets this code.
+RECORDED = "recorded"
+
+
+class Scope(StrEnum):
+    DATA = "data"
+    FIT = "fit"
+    FIGURE = "figure"
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """One reason for distrust. The manual has an entry for each code."""
+
+    code: str
+    scope: Scope
+    text: str
+
+    @classmethod
+    def of_data(cls, code: str, text: str) -> "Doubt":
+        return cls(code, Scope.DATA, text)
+
+    @classmethod
+    def of_fit(cls, code: str, text: str) -> "Doubt":
+        return cls(code, Scope.FIT, text)
+
+    @classmethod
+    def of_figure(cls, code: str, text: str) -> "Doubt":
+        return cls(code, Scope.FIGURE, text)
+
+    def about(self, subject: str) -> "Doubt":
+        """The same doubt, with the name of the model or segment that it concerns in front."""
+        return replace(self, text=f"{subject}: {self.text}")
+
+    def __str__(self) -> str:
+        return self.text
+
+
+def joined(doubts: Iterable[Doubt]) -> str:
+    """The text of a ``warning`` attribute or column."""
+    return " ".join(doubt.text for doubt in doubts)
+
+
+def warn_of(doubts: Sequence[Doubt]) -> None:
+    """Issue one `FitWarning`, at the line that called the public function."""
+    if doubts:
+        warnings.warn(joined(doubts), FitWarning, stacklevel=3)
+
+
+def doubts_to_record(doubts: Iterable[Doubt]) -> list[list[str]]:
+    return [[doubt.code, doubt.scope.value, doubt.text] for doubt in doubts]
+
+
+def doubts_from_record(record: str | Iterable[Sequence[str]]) -> tuple[Doubt, ...]:
+    """From `doubts_to_record`, or from a warning's plain text."""
+    if isinstance(record, str):
+        return (Doubt.of_fit(RECORDED, record),) if record else ()
+    return tuple(Doubt(code, Scope(scope), text) for code, scope, text in record)

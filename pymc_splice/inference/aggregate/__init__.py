@@ -1,1 +1,0 @@
-"""Fit models of totals: by approximate Bayesian computation, or by the exact likelihood."""

@@ -1,1 +1,0 @@
-"""Fitting mixed Erlang splices: by EM with a search over shapes, and by SMC."""

@@ -1,1 +1,0 @@
-"""Samplers of the hierarchical extreme value model, and of clustered vectors in general."""

@@ -1,1 +1,0 @@
-"""The exact posterior of the composites whose only parameter is the threshold."""

@@ -1,0 +1,120 @@
+"""The scan's approximation of the posterior, as a law that can be drawn from.
+
+A point is a position followed by the coordinates. The position is the probit of the
+approximation's cdf of the threshold: along it, the threshold's many modes merge into one.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy.special import ndtr, softmax
+
+from pymc_splice.families.elementary import clip, finite_log1p
+from pymc_splice.families.ops import quietly
+from pymc_splice.families.special import log_sum
+from pymc_splice.models.composite.modes import Modes
+from pymc_splice.models.composite.scan import Cells
+from pymc_splice.samplers.mixture import student_constant
+
+# A share of the draws goes to cells by a flattened power of their mass, in case the scan erred.
+_DEFENSIVE_SHARE, _FLATTENING = 0.05, 0.3
+_DEGREES_OF_FREEDOM = 5.0
+
+
+class Located(NamedTuple):
+    cell: np.ndarray
+    threshold: np.ndarray
+    # log(d threshold / d position), less the log normal density of the position.
+    log_stretch: np.ndarray
+
+
+class Chart:
+    """A log-linear law of the threshold in each cell, and a Student law at each of its modes."""
+
+    @quietly
+    def __init__(self, cells: Cells) -> None:
+        self.cells = cells
+        mass = np.logaddexp(*cells.log_mass)
+        share = (1 - _DEFENSIVE_SHARE) * softmax(mass)
+        share += _DEFENSIVE_SHARE * softmax(_FLATTENING * mass)
+        self.cumulative = np.concatenate([[0], np.cumsum(share)])
+        # A single law's one cell lies at infinity, where the difference would be NaN.
+        width = np.where(cells.right > cells.left, cells.right - cells.left, 0)
+        # Gentler than the scan's own slope, so that no part of a cell is starved.
+        rise = np.clip(0.9 * cells.rise[0], -20, 20) + 1e-9
+        growth = np.expm1(rise)
+        log_level = np.log(share * rise / growth) - np.log(np.where(width > 0, width, 1))
+        self._lines = np.column_stack([share, growth, rise, cells.left, width, log_level])
+        second = np.nan_to_num(np.exp(cells.log_mass[1] - mass))
+        self.second_share = np.where(second > 1e-3, np.clip(second, 0.05, 0.95), 0)
+        self._modes = Modes(*map(np.ascontiguousarray, cells.modes))
+        self._tracks = [Modes(*arrays) for arrays in zip(*self._modes, strict=True)]
+        self.dimension = cells.modes.z.shape[-1]
+        constant = student_constant(_DEGREES_OF_FREEDOM, self.dimension)
+        self.log_heights = np.log([1 - self.second_share, self.second_share])
+        self.log_heights += constant - cells.modes.log_volume
+
+    @quietly
+    def loosened(self) -> "Chart":
+        """A chart that trusts the heights of the scan's modes, and none of their curvatures."""
+        cells, modes = self.cells, self.cells.modes
+        root = np.broadcast_to(np.eye(self.dimension), modes.root.shape)
+        log_mass = cells.log_mass - modes.log_volume - (1 - _FLATTENING) * modes.height
+        log_mass = np.where(np.isfinite(log_mass), log_mass, -np.inf)
+        return Chart(cells._replace(modes=modes._replace(root=root), log_mass=log_mass))
+
+    def locate(self, position: np.ndarray) -> Located:
+        return Located(*_locate(ndtr(position), self.cumulative, self._lines))
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        columns = rng.standard_normal((1 + self.dimension, count))
+        cell = self.locate(columns[0]).cell
+        track = (rng.random(count) < self.second_share[cell]).astype(np.int64)
+        columns[1:] *= np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, count))
+        _place(columns[1:], track, cell, self._modes.z, self._modes.root)
+        return columns.T
+
+    def log_density_given(self, cell: np.ndarray, z: np.ndarray) -> np.ndarray:
+        """The log density of the coordinates, given the threshold."""
+        value = self._on_track(0, cell, z)
+        if (rows := self.second_share[cell].nonzero()[0]).size:
+            value[rows] = log_sum(value[rows], self._on_track(1, cell[rows], z[rows]))
+        return value
+
+    def _on_track(self, track: int, cell: np.ndarray, z: np.ndarray) -> np.ndarray:
+        nu, distance = _DEGREES_OF_FREEDOM, self._tracks[track].distance_from(cell, z)
+        return self.log_heights[track][cell] - (nu + self.dimension) / 2 * np.log1p(distance / nu)
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _locate(level: np.ndarray, cumulative: np.ndarray, lines: np.ndarray) -> tuple[Any, ...]:
+    cells, threshold = np.empty(len(level), np.int64), np.empty(len(level))
+    log_stretch, cell = np.empty(len(level)), 0
+    for n in range(len(level)):
+        own = level[n] * cumulative[-1]
+        if not cumulative[cell] < own <= cumulative[cell + 1]:
+            cell, high = 0, len(lines)
+            while high - cell > 1:
+                middle = (cell + high) // 2
+                cell, high = (middle, high) if cumulative[middle] < own else (cell, middle)
+        within = clip((own - cumulative[cell]) / lines[cell, 0], 0.0, 1.0)
+        along = finite_log1p(within * lines[cell, 1]) / lines[cell, 2]
+        cells[n], threshold[n] = cell, lines[cell, 3] + along * lines[cell, 4]
+        log_stretch[n] = -lines[cell, 5] - lines[cell, 2] * along
+    return cells, threshold, log_stretch
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _place(
+    offsets: np.ndarray, tracks: np.ndarray, cells: np.ndarray, z: np.ndarray, root: np.ndarray
+) -> None:
+    """Turn standardised offsets into coordinates, in place, by back substitution."""
+    for n in range(len(cells)):
+        track, cell = tracks[n], cells[n]
+        for i in range(len(offsets) - 1, -1, -1):
+            for k in range(i + 1, len(offsets)):
+                offsets[i, n] -= root[track, cell, k, i] * offsets[k, n]
+            offsets[i, n] /= root[track, cell, i, i]
+        for i in range(len(offsets)):
+            offsets[i, n] += z[track, cell, i]

@@ -1,0 +1,51 @@
+"""Compressed claims, and their parting at an array of thresholds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pymc_splice.data.losses import Losses
+from pymc_splice.models.composite.intervals import Block, intervals_of
+from pymc_splice.models.composite.panels import Panels
+
+
+class CompressedClaims:
+    """Claims in the form that the tuned likelihood reads. It serves every model of them."""
+
+    def __init__(self, losses: Losses) -> None:
+        self.losses = losses
+        self.ordered = np.sort(losses.typical)
+        self.exact = Panels(losses.amount[losses.exact]) if losses.exact.any() else None
+        self.groups, listed = intervals_of(losses)
+        # Roughly how many numbers each step of a formula holds for each particle.
+        self.breadth = 1 + listed + 30 * len(self.groups)
+
+    def share_below(self, threshold: np.ndarray) -> np.ndarray:
+        """Roughly the share of the claims below each threshold, and never 0 or 1."""
+        return (self.ordered.searchsorted(threshold) + 1) / (len(self.ordered) + 2)
+
+    def typical_claim(self, threshold: np.ndarray, below: bool) -> np.ndarray:
+        """The median claim on one side of each threshold, or the nearest claim."""
+        split = np.searchsorted(self.ordered, threshold)
+        return self.ordered[split // 2 if below else (split + len(self.ordered) - 1) // 2]
+
+
+@dataclass
+class Cut:
+    """What a recorded likelihood reads: coordinates (row, threshold, d), and the parted claims."""
+
+    claims: CompressedClaims
+    z: np.ndarray
+    threshold: np.ndarray
+    fineness: float
+
+    @cached_property
+    def splits(self) -> np.ndarray:
+        assert self.claims.exact
+        return self.claims.exact.split(self.threshold)
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        groups = self.claims.groups
+        return [block for group in groups for block in group.blocks(self.threshold, self.fineness)]

@@ -1,0 +1,1 @@
+"""Mixed Erlang splices, fitted by EM with a search over shapes, or by SMC."""

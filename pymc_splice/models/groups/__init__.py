@@ -1,0 +1,1 @@
+"""Hierarchical extreme value models, which cluster the tails of claim types."""

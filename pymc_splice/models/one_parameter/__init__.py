@@ -1,0 +1,1 @@
+"""Composites whose only parameter is the threshold, with their exact posterior."""

@@ -1,0 +1,1 @@
+"""Models of each period's total, fitted by ABC or by the exact likelihood."""

@@ -1,0 +1,164 @@
+"""Fit claim frequency and severity to each period's total, and write prices and a report."""
+
+import argparse
+import math
+import textwrap
+from typing import Any
+
+from pymc_splice.errors import InputError, positive_number
+from pymc_splice.files import prepare_folder
+from pymc_splice.views.commands.data_options import add_format_arguments, format_options
+from pymc_splice.views.commands.outputs import add_output_arguments, written_aside
+from pymc_splice.views.commands.report_options import report_options_from
+
+_TABLES = ("ranking", "parameters", "risk", "checks", "generations")
+_ABC_OPTIONS = ("tolerance", "max_simulations", "max_seconds", "distance")
+_CHAINS = 2
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s FILE [options]"
+    parser.add_argument(
+        "file", help="a row a period, as CSV, TSV, .xlsx or Parquet, or - for stdin"
+    )
+    data = parser.add_argument_group("the data")
+    for name, meaning in (
+        ("column", "the totals (needed if several columns could be)"),
+        ("counts", "the number of claims, if it is known"),
+        ("exposure", "a volume that multiplies the mean count"),
+    ):
+        data.add_argument(f"--{name}", metavar="COLUMN", help=meaning)
+    data.add_argument(
+        "--summary",
+        metavar="NAME",
+        help="what a total is: sum, max, quota_share or stop_loss "
+        "(default: sum, or what --share or --retention implies)",
+    )
+    data.add_argument("--share", type=float, metavar="P", help="of a quota share, such as 0.3")
+    data.add_argument("--retention", type=float, metavar="X", help="of a stop loss")
+    add_format_arguments(parser)
+
+    models = parser.add_argument_group("models")
+    for name, default in (
+        ("frequency", "poisson,negative_binomial"),
+        ("severity", "gamma,lognormal,weibull"),
+    ):
+        models.add_argument(
+            f"--{name}", default=default, metavar="NAME,NAME", help="(default: %(default)s)"
+        )
+    models.add_argument(
+        "--prior",
+        action="append",
+        metavar="VARIABLE=LOW:HIGH",
+        help="a uniform prior, such as frequency_mean=1:50 (may be repeated)",
+    )
+    models.add_argument("--method", default="abc", help="abc or exact (default: abc)")
+
+    running = parser.add_argument_group(
+        "running",
+        "ABC's budgets are for each model. With neither given, it stops at 500,000 simulations, "
+        "about a billion claims or 600 seconds, whichever comes first.",
+    )
+    running.add_argument("--seed", type=int, default=1, metavar="N", help="(default: 1)")
+    running.add_argument(
+        "--draws", type=int, default=1000, metavar="N", help="in each of two chains (default: 1000)"
+    )
+    running.add_argument("--tolerance", type=float, metavar="X", help="stop once this is reached")
+    running.add_argument("--max-simulations", type=int, metavar="N", help="ABC's budget")
+    running.add_argument("--max-seconds", type=float, metavar="S", help="ABC's budget")
+    running.add_argument(
+        "--distance",
+        metavar="NAME",
+        help="wasserstein (default), or log_wasserstein for heavy tails",
+    )
+
+    risk = parser.add_argument_group("risk figures")
+    risk.add_argument(
+        "--quantiles", action="append", metavar="P,P", help="(default: 0.9,0.99,0.995)"
+    )
+    risk.add_argument(
+        "--layer",
+        action="append",
+        metavar="LIMITxsRETENTION",
+        help="a layer of the next total to price, such as 40xs10 (may be repeated)",
+    )
+    risk.add_argument("--interval", type=float, default=0.9, metavar="P", help="(default: 0.9)")
+    risk.add_argument(
+        "--next-exposure", type=float, metavar="X", help="(default: the last period's)"
+    )
+    parser.set_defaults(claims_per_year=None, return_periods=None)
+    add_output_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from pymc_splice.core.runner import FitJob, run_fits
+    from pymc_splice.core.saving import save
+    from pymc_splice.models.totals.report import TotalsReport
+    from pymc_splice.models.totals.sampler import check_options
+    from pymc_splice.models.totals.several import blueprints_of
+    from pymc_splice.samplers.effort import Effort, check_effort, seed_from
+
+    report_options, seed = report_options_from(args), seed_from(args.seed)
+    options = {name: value for name in _ABC_OPTIONS if (value := getattr(args, name)) is not None}
+    check_effort(args.draws, _CHAINS)
+    check_options(args.method, options)
+    if args.next_exposure is not None:
+        positive_number("--next-exposure", args.next_exposure)
+    totals, column, notes = _read(args)
+    frequencies, severities = (
+        t.replace(" ", "").split(",") for t in (args.frequency, args.severity)
+    )
+    priors = dict(map(_prior, args.prior or ()))
+    blueprints = blueprints_of(totals, frequencies, severities, priors, args.method)
+    outputs = [*(f"{name}.csv" for name in _TABLES), "report.html"]
+    folder = prepare_folder(
+        args.out, outputs + [f"{b.name}.nc" for b in blueprints], args.overwrite
+    )
+
+    job = FitJob({b.name: b for b in blueprints}, Effort(args.draws, _CHAINS, seed), options)
+    fits, failed = run_fits(job)
+    failures = [f"{name} could not be fitted. {reason}" for name, reason in failed.items()]
+    if not fits:
+        raise InputError(failures[0])
+    settings = {"Seed": str(seed), "Draws": f"{args.draws:,} in each of {_CHAINS} chains"}
+    settings |= {name.replace("_", " ").capitalize(): str(v) for name, v in options.items()}
+    report = TotalsReport(
+        fits, column, report_options, args.next_exposure, [*failures, *notes], settings
+    )
+    with written_aside(folder) as aside:
+        report.write(aside)
+        for name, fitted in fits.items():
+            save(fitted.to_fit(), aside / f"{name}.nc")
+    table = report.ranking[["method", "probability", "log_evidence", "log_evidence_se"]]
+    paragraphs = [*report.answer(), *(f"Note: {doubt}" for doubt in report.doubts())]
+    text = "\n\n".join([table.round(3).to_string(), *(textwrap.fill(p, 100) for p in paragraphs)])
+    print(f"{text}\n\nWrote {', '.join(outputs)} and each model's fit to {folder}")
+
+
+def _read(args: argparse.Namespace) -> tuple[Any, str, tuple[str, ...]]:
+    from pymc_splice.data.reading.claims import read_columns
+    from pymc_splice.data.totals import Summary, Totals
+
+    implied = "stop_loss" if args.retention is not None else "quota_share" if args.share else "sum"
+    summary = Summary.checked(args.summary or implied, args.share, args.retention)
+    others = [name for name in (args.counts, args.exposure) if name]
+    columns = read_columns(args.file, args.column, others, **format_options(args))
+    column = next(iter(columns.values))
+    counts, exposure = (columns[name] if name else None for name in (args.counts, args.exposure))
+    return Totals.checked(columns[column], counts, exposure, summary), column, columns.notes
+
+
+def _prior(text: str) -> tuple[str, Any]:
+    from pymc_splice.priors.prior import UniformPrior
+
+    name, _, ends = text.partition("=")
+    try:
+        low, high = map(float, ends.split(":"))
+    except ValueError:
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise InputError(
+            f"--prior {text!r} is not a prior. Write a variable and its range from low to high, "
+            "such as frequency_mean=1:50."
+        )
+    return name.strip(), UniformPrior(low, high)

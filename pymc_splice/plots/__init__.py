@@ -1,5 +1,0 @@
-"""Matplotlib plots of data and fits. Each takes `ax=` and returns it."""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

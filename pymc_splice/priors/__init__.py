@@ -1,0 +1,1 @@
+"""Priors, as values that both PyMC and the tuned samplers can use."""

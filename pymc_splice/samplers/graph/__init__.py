@@ -1,0 +1,1 @@
+"""Sample any PyMC model, by running its graph on many particles at once."""

@@ -1,0 +1,67 @@
+"""Named pieces of work on the same data, in a form that a worker process can take."""
+
+import functools
+import hashlib
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import cloudpickle
+from threadpoolctl import ThreadpoolController
+
+Done = TypeVar("Done")
+
+_JOBS_KEPT = 2
+
+
+class Job(ABC, Generic[Done]):
+    @abstractmethod
+    def run(self, name: str) -> Done:
+        """Do one piece. The result must not be None."""
+
+    @abstractmethod
+    def failure(self, reason: str) -> Done:
+        """What stands for a piece that could not be done."""
+
+    @property
+    def warm_ups(self) -> Sequence[Callable[[], None]]:
+        """What a new worker calls while it waits, to load compiled code."""
+        return ()
+
+    @cached_property
+    def parcel(self) -> bytes:
+        """The job as bytes. Only cloudpickle can carry a user's PyMC priors."""
+        return cloudpickle.dumps(self)
+
+    @cached_property
+    def token(self) -> str:
+        return hashlib.sha256(self.parcel).hexdigest()
+
+
+_received: dict[str, Job] = {}
+_receiving = threading.Lock()
+
+
+def run_in_worker(token: str, name: str, parcel: bytes | None) -> Any:
+    """Do one piece of a job that this process has, or is now given. None asks for the job."""
+    with _receiving:
+        if token not in _received:
+            if parcel is None:
+                return None
+            _received[token] = cloudpickle.loads(parcel)
+            for old in list(_received)[:-_JOBS_KEPT]:
+                del _received[old]
+        job = _received[token]
+    return job.run(name)
+
+
+def one_thread() -> Any:
+    """Each worker has one core. BLAS threads would crowd it, and reorder its sums."""
+    return _thread_pools().limit(limits=1)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -1,0 +1,150 @@
+"""Run a job's models in this process, on local workers, or on any executor."""
+
+import gc
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from typing import Any, Protocol, Self, TypeAlias
+
+import loky
+
+from pymc_splice.errors import InputError, whole_number
+from pymc_splice.samplers.job import Done, Job, one_thread, run_in_worker
+
+# Starting a process takes as long as fitting about this many models.
+_MODELS_WORTH_A_WORKER = 12
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+    # loky would take a million compressed claims for a leak, and restart the worker.
+    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",
+}
+
+
+class DaskClient(Protocol):
+    def get_executor(self, **options: Any) -> Executor: ...
+
+    def nthreads(self) -> dict[str, int]: ...
+
+
+Pool: TypeAlias = Executor | DaskClient
+
+
+class Workers:
+    """A context in which jobs run. Workers that it started end with it."""
+
+    def __init__(self, cores: int | None, executor: Any) -> None:
+        self._cores = loky.cpu_count() if cores is None else whole_number("cores", cores, minimum=1)
+        self._own: Any = None
+        self._warm_ups: Sequence[Callable[[], None]] = ()
+        self._given = executor
+        if hasattr(executor, "get_executor"):  # A Dask client.
+            self._given = executor.get_executor(pure=False)
+            self._cores = max(sum(executor.nthreads().values()), 1)
+        elif executor is not None:
+            if not hasattr(executor, "submit"):
+                raise InputError(
+                    "executor must be a concurrent.futures executor or a Dask client, "
+                    f"not {executor!r}."
+                )
+            self._cores = getattr(executor, "_max_workers", self._cores)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop_own()
+
+    def start(self, job: Job, model_count: int) -> None:
+        """Start local workers if there is enough for them to do. They load while we go on."""
+        count = min(self._cores, model_count // _MODELS_WORTH_A_WORKER)
+        if self._given is None and self._own is None and count > 1:
+            self._warm_ups = job.warm_ups
+            self._start_own(count)
+
+    def run(self, job: Job[Done], names: Sequence[str]) -> Iterator[tuple[str, Done]]:
+        """Each model's outcome, as it is finished."""
+        if self._given is not None:
+            with one_thread():
+                yield from _spread(self._given, self._cores, job, deque(names), {})
+        elif self._own is None:
+            yield from ((name, job.run(name)) for name in names)
+        else:
+            yield from self._run_on_own(job, deque(names))
+
+    def _run_on_own(self, job: Job[Done], waiting: deque[str]) -> Iterator[tuple[str, Done]]:
+        count = self._own._max_workers
+        while waiting:
+            running: dict[Future, str] = {}
+            try:
+                yield from _spread(self._own, count, job, waiting, running)
+            except BrokenExecutor:
+                # A worker died. Only a model that kills one when it runs alone is to blame.
+                self._start_own(count)
+                for name in running.values():
+                    try:
+                        yield from _spread(self._own, 1, job, deque([name]), {})
+                    except BrokenExecutor:
+                        yield name, job.failure("Its worker died, perhaps for lack of memory.")
+                        self._start_own(count)
+
+    def _start_own(self, count: int) -> None:
+        self._stop_own()
+        # Unlike the standard library's, loky's workers do not run the user's script again.
+        self._own = loky.ProcessPoolExecutor(
+            count,
+            initializer=_prepare_worker,
+            initargs=(os.getpid(), self._warm_ups),
+            env=_ENVIRONMENT,
+        )
+        self._own.submit(int)
+
+    def _stop_own(self) -> None:
+        if self._own is not None:
+            self._own.shutdown(kill_workers=True)
+            self._own = None
+
+
+def _spread(
+    executor: Any, workers: int, job: Job[Done], waiting: deque[str], running: dict[Future, str]
+) -> Iterator[tuple[str, Done]]:
+    """Keep the workers busy. The data go with the first tasks, and later only where asked for."""
+    parcels_due = workers
+    try:
+        while waiting or running:
+            while waiting and len(running) < 2 * workers:
+                parcel = job.parcel if parcels_due > 0 else None
+                running[executor.submit(run_in_worker, job.token, waiting[0], parcel)] = waiting[0]
+                waiting.popleft()
+                parcels_due = max(parcels_due - 1, 0)
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                outcome, name = future.result(), running.pop(future)
+                if outcome is None:
+                    waiting.appendleft(name)
+                    parcels_due += 1
+                else:
+                    yield name, outcome
+    finally:
+        if not isinstance(executor, loky.ProcessPoolExecutor):
+            for future in running:
+                future.cancel()
+
+
+def _prepare_worker(parent: int, warm_ups: Sequence[Callable[[], None]]) -> None:
+    # Ctrl-C is for the parent to handle. If that is killed outright, nobody else will stop us.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow_parent, daemon=True).start()
+    for warm_up in warm_ups:
+        warm_up()
+    # What is loaded now stays for good, so the collector need not search it again and again.
+    gc.freeze()

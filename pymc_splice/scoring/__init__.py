@@ -1,0 +1,1 @@
+"""Evidence tables, information criteria, tail scores and checks of a fit."""

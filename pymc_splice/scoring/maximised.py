@@ -1,0 +1,45 @@
+"""NLL, AIC and BIC, from each model's maximised likelihood."""
+
+import math
+import warnings
+from collections.abc import Iterable
+
+import pandas as pd
+
+from pymc_splice.core.fit_set import Fits, FitSet
+from pymc_splice.doubts import joined
+from pymc_splice.errors import FitWarning
+from pymc_splice.families.structure import matching_names
+
+
+def likelihood_criteria(*fits: Fits, models: str | Iterable[str] | None = None) -> pd.DataFrame:
+    """The negative log-likelihood, AIC and BIC of each model at its maximum likelihood.
+
+    A one-parameter composite's maximum is exact. That of a model of the zoo is searched for from
+    its posterior draws, within its priors' support, so it is the best near the posterior.
+
+    Parameters
+    ----------
+    *fits
+        Any mix of Zoos, dicts of fits by name, and single fits, all of the same data.
+    models
+        Names or patterns. By default, all.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Lowest AIC first: the number of ``parameters``, ``nll``, ``aic``, ``bic``, the
+        ``threshold`` at the maximum, and ``warning``.
+    """
+    named = FitSet.of(*fits).members
+    names = list(named) if models is None else matching_names(models, named)
+    maxima = [named[name].blueprint.maximum_likelihood(named[name].pooled()) for name in names]
+    table = pd.DataFrame(maxima, pd.Index(names, name="model"))
+    table["warning"] = table.pop("doubts").map(joined)
+    claims = named[names[0]].blueprint.observed()["loss"].size
+    table.insert(2, "aic", 2 * table["nll"] + 2 * table["parameters"])
+    table.insert(3, "bic", 2 * table["nll"] + math.log(claims) * table["parameters"])
+    table = table.sort_values("aic", kind="stable")
+    if warning := table["warning"].iloc[0]:
+        warnings.warn(f"{table.index[0]}: {warning}", FitWarning, stacklevel=2)
+    return table

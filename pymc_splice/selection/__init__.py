@@ -1,1 +1,0 @@
-"""Evidence, scores, model weights, the Zoo and saved fits."""

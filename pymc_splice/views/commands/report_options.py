@@ -1,0 +1,86 @@
+"""The options by which commands are told what figures to report."""
+
+import argparse
+import re
+from typing import Any
+
+from pymc_splice.errors import InputError
+from pymc_splice.views.report.options import ReportOptions
+
+
+def add_report_arguments(parser: argparse.ArgumentParser, *, of_one_claim: bool = True) -> None:
+    """Add what `report_options_from` reads. A model of yearly rates is not `of_one_claim`."""
+    default = ReportOptions()
+    group = parser.add_argument_group("risk figures")
+    parser.set_defaults(quantiles=None, claims_per_year=None)
+    if of_one_claim:
+        group.add_argument(
+            "--quantiles",
+            action="append",
+            metavar="P,P",
+            help="levels of the value at risk and its tail mean "
+            f"(default: {_listed(default.levels)})",
+        )
+        group.add_argument(
+            "--claims-per-year",
+            type=float,
+            metavar="N",
+            help="recorded claims a year, for return levels and yearly costs (default: by --date)",
+        )
+    group.add_argument(
+        "--layer",
+        action="append",
+        metavar="LIMITxsRETENTION",
+        help="a layer to price, such as 40xs10 or unlimitedxs10 "
+        "(may be repeated; default: round layers among the largest claims)",
+    )
+    group.add_argument(
+        "--return-periods",
+        action="append",
+        metavar="T,T",
+        help=f"in years (default: {_listed(default.return_periods)})",
+    )
+    group.add_argument(
+        "--interval",
+        type=float,
+        default=default.interval,
+        metavar="P",
+        help="the probability of each credible interval (default: %(default)s)",
+    )
+
+
+def report_options_from(args: argparse.Namespace) -> ReportOptions:
+    """The checked options. Call it before fitting, so that a bad flag costs no time."""
+    chosen: dict[str, Any] = {"claims_per_year": args.claims_per_year, "interval": args.interval}
+    if args.quantiles:
+        chosen["levels"] = _numbers("--quantiles", args.quantiles, "0.99,0.995")
+    if args.layer:
+        chosen["layers"] = tuple(dict.fromkeys(map(_layer, args.layer)))
+    if args.return_periods:
+        chosen["return_periods"] = _numbers("--return-periods", args.return_periods, "10,200")
+    return ReportOptions(**chosen)
+
+
+def _listed(numbers: tuple[float, ...]) -> str:
+    return ",".join(f"{number:g}" for number in numbers)
+
+
+def _numbers(flag: str, texts: list[str], example: str) -> tuple[float, ...]:
+    text = ",".join(texts)
+    try:
+        return tuple(sorted({float(part) for part in re.split(r"[,\s]+", text.strip(", "))}))
+    except ValueError:
+        raise InputError(
+            f"{flag} takes numbers with commas between them, such as {example}, not {text!r}."
+        ) from None
+
+
+def _layer(text: str) -> tuple[float, float]:
+    try:
+        limit, retention = map(float, text.lower().replace("unlimited", "inf").split("xs"))
+    except ValueError:
+        raise InputError(
+            f"--layer {text!r} is not a layer. Write its limit, xs, and its retention, without "
+            "thousands separators: 40xs10 pays the part of a claim between 10 and 50."
+        ) from None
+    return retention, limit

@@ -1,0 +1,252 @@
+"""Many models fitted to one column of claims."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp, softmax
+
+from pymc_splice.core.blueprint import parts_of
+from pymc_splice.core.fit_set import FitSet
+from pymc_splice.core.fitted import Fitted
+from pymc_splice.core.ranking import weights_by_name
+from pymc_splice.core.saving import Saveable
+from pymc_splice.core.set_format import set_from_groups, set_to_groups
+from pymc_splice.data.diagnosis import diagnose
+from pymc_splice.data.losses import Losses
+from pymc_splice.doubts import RECORDED, Doubt, Scope, doubts_from_record, doubts_to_record, joined
+from pymc_splice.errors import InputError, unknown_name
+from pymc_splice.families.structure import matching_names
+from pymc_splice.samplers.evidence import Evidence
+from pymc_splice.scoring.criteria import information_criteria
+from pymc_splice.scoring.largest import check_largest_claims
+from pymc_splice.scoring.tail_score import tail_scores
+from pymc_splice.zoo.summary import as_html, as_text, averaged
+
+_PARTS = ("body", "tail", "join")
+# Models with at least this probability are checked for artefacts.
+_LEADING = 0.01
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Zoo(FitSet, Saveable):
+    """The result of `fit_zoo`. Index it by a model's name for that model's fit.
+
+    Attributes
+    ----------
+    losses
+        The claims.
+    table
+        The ranking, as from `compare`.
+    settings
+        The priors, threshold, seed, numbers of draws and chains, and versions used.
+    doubts, warnings
+        Doubts about the data, the best model or the zoo as a whole; and the same as sentences.
+    failures
+        By name, why each model that failed could not be fitted.
+    """
+
+    content = "zoo"
+
+    losses: Losses
+    members: Mapping[str, Fitted]
+    failures: Mapping[str, str]
+    settings: Mapping[str, Any]
+    prior_weights: Mapping[str, float]
+    weights: Mapping[str, float]
+    # Those of a saved zoo. They hold for its weights only, and are worked out again for others.
+    saved_doubts: Sequence[Doubt] | None
+
+    def __init__(
+        self,
+        losses: Losses,
+        members: Mapping[str, Fitted],
+        failures: Mapping[str, str],
+        settings: Mapping[str, Any],
+        warnings: Sequence[str] | None = None,
+        prior_weights: Mapping[str, float] | None = None,
+        weights: Mapping[str, float] | None = None,
+        *,
+        saved_doubts: Sequence[Doubt] | None = None,
+    ) -> None:
+        if warnings is not None:
+            members, saved_doubts = _coded(members, losses, warnings)
+        vars(self).update(losses=losses, members=members, failures=failures, settings=settings)
+        vars(self).update(prior_weights=prior_weights or {}, weights=weights or {})
+        vars(self).update(saved_doubts=saved_doubts)
+
+    @cached_property
+    def leaders(self) -> Mapping[str, Fitted]:
+        probability = self.ranked["probability"]
+        names = [*probability.index[:1], *probability.index[probability >= _LEADING]]
+        return {
+            name: own.doubted(
+                [*own.blueprint.doubts(own, has_rivals=len(self.members) > 1), *self._data_doubts]
+            )
+            for name in names
+            if (own := self.members.get(name))
+        }
+
+    @cached_property
+    def doubts(self) -> tuple[Doubt, ...]:
+        if self.saved_doubts is not None:
+            return tuple(self.saved_doubts)
+        found = list(self._data_doubts)
+        if not self.members:
+            reason = next(iter(self.failures.values()))
+            return (*found, Doubt.of_fit("failed", f"No model could be fitted. {reason}"))
+        best = self.ranked.index[0]
+        if own := self.own_doubts(best):
+            text = f"The best model, {best}, has a warning. {joined(own)}"
+            found.append(Doubt.of_fit("best_model", text))
+        found += check_largest_claims(self.members[best], warn=False).doubts
+        if self.failures:
+            text = (
+                f"{len(self.failures)} of {len(self)} models could not be fitted, and were given "
+                "no probability. Their rows say why."
+            )
+            found.append(Doubt.of_fit("failed", text))
+        return tuple(found)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(doubt.text for doubt in self.doubts)
+
+    def own_doubts(self, name: str) -> list[Doubt]:
+        """A fitted model's doubts, without those about the data."""
+        return [doubt for doubt in self.member(name).doubts if doubt.scope is not Scope.DATA]
+
+    def doubts_of_average(self, weighty: list[str]) -> list[Doubt]:
+        said = [self.ranked.index[0]] * any(doubt.code == "best_model" for doubt in self.doubts)
+        others = (
+            d.about(name) for name in weighty if name not in said for d in self.own_doubts(name)
+        )
+        return [*self.doubts, *others]
+
+    @cached_property
+    def _data_doubts(self) -> tuple[Doubt, ...]:
+        return diagnose(self.losses).doubts
+
+    def with_prior_weights(self, prior_weights: Mapping[str, float]) -> "Zoo":
+        """The same fits under other prior weights, by name or pattern, as in `compare`."""
+        if not isinstance(prior_weights, Mapping | pd.Series):
+            raise InputError(
+                f'prior_weights must be a dict, such as {{"*-gpd-*": 2}}, not {prior_weights!r}.'
+            )
+        given = dict(prior_weights)
+        weights_by_name(self, given)
+        prior = {name: float(weight) for name, weight in given.items()}
+        zoo = replace(self, saved_doubts=None, prior_weights=prior, weights={})
+        if not zoo.ranked["probability"].any():
+            raise InputError("Every fitted model has a prior weight of zero. Give one more.")
+        return zoo
+
+    def weighted_by(self, weights: str | Mapping[str, float] | pd.Series) -> "Zoo":
+        """The same fits, averaged by other weights than their posterior probabilities.
+
+        Parameters
+        ----------
+        weights
+            ``"tail"`` for the ``weight`` of `tail_scores`, ``"stacking"`` for the
+            ``stacking_weight`` of `information_criteria`, or relative weights by name or
+            pattern. A model that is not named gets none.
+        """
+        if not isinstance(weights, Mapping | pd.Series):
+            if not isinstance(weights, str) or weights not in ("tail", "stacking"):
+                raise unknown_name("weighting", weights, ["tail", "stacking"])
+            if weights == "tail":
+                return self.weighted_by(tail_scores(self)["weight"])
+            return self.weighted_by(information_criteria(self)["stacking_weight"])
+        given = dict(weights)
+        shares = weights_by_name(self, {"*": 0.0, **given})
+        kept = {n: w for n, w in zip(self, shares.tolist(), strict=True) if n in self.members}
+        if not (total := sum(kept.values())):
+            raise InputError("Every fitted model has a weight of zero. Give one more.")
+        shared = {name: weight / total for name, weight in kept.items() if weight}
+        return replace(self, saved_doubts=None, weights=shared)
+
+    def probability_by(self, part: str, across: str | None = None) -> pd.Series | pd.DataFrame:
+        """The models' probabilities summed by ``"body"``, ``"tail"`` or ``"join"``.
+
+        With a second part, a table of the one by the other, which has NaN where there is no
+        model. A single law is its own body and tail, and its join is ``"none"``.
+        """
+        asked = [part] if across in (None, part) else [part, across]
+        for name in asked:
+            if name not in _PARTS:
+                raise unknown_name("part of a model", name, _PARTS)
+        rows = [self.members[n].blueprint.parts if n in self.members else parts_of(n) for n in self]
+        parts = pd.DataFrame(rows, columns=list(_PARTS))
+        parts["probability"] = self.table["probability"].to_numpy()
+        sums = parts.groupby(asked)["probability"].sum()
+        return sums.unstack() if len(asked) == 2 else sums.sort_values(ascending=False)
+
+    def log_bayes_factor(self, one: str | list[str], other: str | list[str]) -> Evidence:
+        """The log Bayes factor for `one` against `other`, as ``.value`` and its error ``.se``.
+
+        Each is a name, a pattern or a list of them. A set of models has the mean of its members'
+        evidences, by their prior weights.
+        """
+        first, second = self._evidence_of(one), self._evidence_of(other)
+        return Evidence(first.value - second.value, math.hypot(first.se, second.se))
+
+    def averaged(self, *, interval_probability: float = 0.9) -> pd.DataFrame:
+        """The ``threshold`` and ``tail_index``, averaged over the models that have them.
+
+        The columns are the posterior ``median``, the interval from ``low`` to ``high``, and the
+        ``probability`` of those models.
+        """
+        return averaged(self.ensemble, interval_probability)
+
+    def to_groups(self) -> dict[str, xr.Dataset]:
+        doubts = doubts_to_record(self.doubts)
+        return set_to_groups(self, self.losses, settings=dict(self.settings), doubts=doubts)
+
+    @classmethod
+    def from_groups(cls, groups: Mapping[str, xr.Dataset]) -> Self:
+        fits, losses, record = set_from_groups(groups)
+        # Format 1 has "warnings" in place of "doubts".
+        given = (record["settings"], record.get("warnings"), fits.prior_weights, fits.weights)
+        doubts = doubts_from_record(record.get("doubts", []))
+        return cls(losses, fits.members, fits.failures, *given, saved_doubts=doubts)
+
+    def _evidence_of(self, patterns: str | list[str]) -> Evidence:
+        matches = matching_names(patterns, self)
+        names = [name for name in matches if name in self.members]
+        if not names:
+            raise InputError(f"No model of {patterns!r} was fitted: {self.failures[matches[0]]}")
+        prior = pd.Series(weights_by_name(self, self.prior_weights), list(self))[names].to_numpy()
+        prior = prior if prior.any() else np.ones(len(names))
+        rows = self.table.loc[names]
+        with np.errstate(divide="ignore"):
+            terms = rows["log_evidence"].to_numpy() + np.log(prior / prior.sum())
+        errors = softmax(terms) * rows["log_evidence_se"].to_numpy()
+        return Evidence(float(logsumexp(terms)), float(np.linalg.norm(errors)))
+
+    def __repr__(self) -> str:
+        return as_text(self, self.losses)
+
+    def _repr_html_(self) -> str:
+        return as_html(self, self.losses)
+
+
+def _coded(
+    fits: Mapping[str, Fitted], losses: Losses, warnings: Sequence[str]
+) -> tuple[dict[str, Fitted], tuple[Doubt, ...]]:
+    """Format 1 kept doubts as joined sentences. Part them, so that none is shown twice."""
+    codes = {text: "best_model" for text in warnings if text.startswith("The best model, ")}
+    known = {doubt.text: doubt for doubt in diagnose(losses).doubts}
+    doubts = [known.get(text) or Doubt.of_fit(codes.get(text, RECORDED), text) for text in warnings]
+    members = {}
+    for name, fitted in fits.items():
+        own = fitted.warning
+        for text in warnings:
+            own = own.replace(text, "").strip()
+        is_same = own == fitted.warning
+        members[name] = fitted if is_same else replace(fitted, doubts=doubts_from_record(own))
+    return members, tuple(doubts)
