@@ -10,7 +10,7 @@ import pytest
 
 import pymc_splice as ps
 from pymc_splice.cli.main import main
-from pymc_splice.core import job
+from pymc_splice.core.runner import FitJob
 
 FEW = ["--models", "gamma,*ma-pareto-simple", "--draws", "40"]
 
@@ -40,7 +40,7 @@ def test_the_example_is_ranked_saved_and_reported_again_without_fitting(
     losses = ps.load(out / "zoo.nc").losses
     assert (len(losses), losses.truncation) == (2167, (1, None))
 
-    monkeypatch.setattr(job.Job, "run", lambda *_: pytest.fail("fitted again"))
+    monkeypatch.setattr(FitJob, "run", lambda *_: pytest.fail("fitted again"))
     assert main(["fit", "--example", "danish", "--out", str(out), *FEW]) == 2
     assert "--overwrite" in capsys.readouterr().err
     again = tmp_path / "again"
@@ -70,7 +70,7 @@ def test_bad_input_exits_2_with_a_message_before_any_fitting(
     claims, flags, message, capsys, monkeypatch, tmp_path
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(job.Job, "run", lambda *_: pytest.fail("fitted"))
+    monkeypatch.setattr(FitJob, "run", lambda *_: pytest.fail("fitted"))
     assert main(["fit", claims, *(flag.format(claims=claims) for flag in flags)]) == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "pymc-splice-results").exists()

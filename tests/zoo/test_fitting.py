@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import pymc_splice as ps
-from pymc_splice.core import job
+from pymc_splice.core.runner import FitJob
 from pymc_splice.families import heavy, registry
 from pymc_splice.families.family import HazardFamily, Role
 from pymc_splice.priors.prior import LogNormalPrior
@@ -99,8 +99,8 @@ def test_a_model_that_kills_its_worker_does_not_stop_the_zoo(serial):
 
 
 def test_checkpoints_resume_only_the_same_work(tmp_path, monkeypatch):
-    fitted, run = [], job.Job.run
-    monkeypatch.setattr(job.Job, "run", lambda self, name: fitted.append(name) or run(self, name))
+    fitted, run = [], FitJob.run
+    monkeypatch.setattr(FitJob, "run", lambda self, name: fitted.append(name) or run(self, name))
 
     def refitted(claims=CLAIMS, **changes):
         fitted.clear()
