@@ -41,7 +41,9 @@ class Conjugate(ClaimsBlueprint):
     def sample(self, *, draws, chains, rng):
         a, b = self.priors["rate"].shape, self.priors["rate"].rate
         shape, rate = a + len(self.losses), b + self.losses.amount.sum()
-        evidence = special.gammaln(shape) - special.gammaln(a) + a * np.log(b) - shape * np.log(rate)
+        evidence = (
+            special.gammaln(shape) - special.gammaln(a) + a * np.log(b) - shape * np.log(rate)
+        )
         statistics = {EVIDENCE: np.full(chains, evidence), EVIDENCE_SE: np.zeros(chains)}
         return Fitted(self, {"rate": rng.gamma(shape, 1 / rate, (chains, draws))}, statistics)
 
