@@ -18,9 +18,9 @@ from pymc_splice.data.losses import Losses
 from pymc_splice.empirical import turnbull
 from pymc_splice.errors import FitWarning
 from pymc_splice.families.conditioned import Conditioned
-from pymc_splice.families.heavy import GeneralizedPareto
+from pymc_splice.families.heavy import GeneralizedParetoLaw
 from pymc_splice.families.joins import JOINS
-from pymc_splice.families.light import Lognormal
+from pymc_splice.families.light import LognormalLaw
 from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.families.spliced import SplicedLaw
 from pymc_splice.scoring.largest import check_largest_claims
@@ -56,7 +56,7 @@ def most_likely(make_law, start, losses):
 def lognormal(losses):
     logs = np.log(losses.amount)
     return most_likely(
-        lambda mu, log_sigma: Conditioned(Lognormal(mu, np.exp(log_sigma)), *losses.truncation),
+        lambda mu, log_sigma: Conditioned(LognormalLaw(mu, np.exp(log_sigma)), *losses.truncation),
         [logs.mean(), np.log(logs.std())],
         losses,
     )
@@ -65,12 +65,12 @@ def lognormal(losses):
 def peaks_over(losses, cutoff, share_below):
     peaks = losses.select(losses.amount > cutoff)
     tail = most_likely(
-        lambda xi, log_scale: GeneralizedPareto(xi, np.exp(log_scale), start=cutoff),
+        lambda xi, log_scale: GeneralizedParetoLaw(xi, np.exp(log_scale), start=cutoff),
         [0.3, np.log(np.median(peaks.amount - cutoff))],
         peaks,
     )
     # Only the body's weight is scored, so any body will do.
-    body = Lognormal(np.log(cutoff), 1.0)
+    body = LognormalLaw(np.log(cutoff), 1.0)
     return SplicedLaw(
         body, tail, cutoff, JOINS["discontinuous"], share_below, low=losses.truncation[0]
     )

@@ -12,7 +12,7 @@ import numpy as np
 
 from pymc_splice.models.one_parameter.blueprint import OneParameterBlueprint
 from pymc_splice.models.one_parameter.law import EXPONENTIAL_PARETO, INVERSE_GAMMA_PARETO
-from pymc_splice.models.one_parameter.likelihood import Likelihood
+from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood
 from pymc_splice.models.one_parameter.posterior import ExactPosterior
 from pymc_splice.priors.mixture import MixturePrior
 
@@ -74,7 +74,7 @@ def samples(form, size, repeats, seed):
 
 
 def likelihoods(form, prior, claims):
-    return [Likelihood(OneParameterBlueprint.checked(form, row, prior)) for row in claims]
+    return [ThresholdLikelihood(OneParameterBlueprint.checked(form, row, prior)) for row in claims]
 
 
 def cell(mean, error):

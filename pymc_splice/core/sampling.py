@@ -16,7 +16,7 @@ from pymc_splice.doubts import Doubt, warn_of
 from pymc_splice.errors import InputError
 from pymc_splice.samplers.effort import RandomSeed, check_effort, seed_from
 from pymc_splice.samplers.evidence import sampling_doubts
-from pymc_splice.samplers.graph.path import GraphBridge
+from pymc_splice.samplers.graph.path import GraphPath
 from pymc_splice.samplers.kernel import STATISTICS, VectorizedSMC
 
 _LARGEST_SE = 0.5
@@ -111,9 +111,9 @@ def _sample_graph(
 
 
 def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> Any:
-    bridge = GraphBridge(model, compile_options(settings))
+    path = GraphPath(model, compile_options(settings))
     variables = model.unobserved_value_vars
-    values_at = bridge.uncompiled(variables)
+    values_at = path.uncompiled(variables)
     # For one draw a chain, PyMC's own trace function is not worth compiling.
     with pytensor.config.change_flags(mode="FAST_COMPILE" if values_at else pytensor.config.mode):
         trace = pm.sample_smc(
@@ -123,7 +123,7 @@ def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> 
             random_seed=seed,
             return_inferencedata=False,
             compute_convergence_checks=False,
-            bridge=bridge,
+            path=path,
             traced_draws=1 if values_at else draws,
             **settings,
         )

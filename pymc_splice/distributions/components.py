@@ -16,10 +16,10 @@ from pymc_splice.families.ops import Array
 from pymc_splice.families.special import LOG_HALF
 
 _SAME_PARAMETERS = (
-    (pm.Gamma, light.Gamma),
-    (pm.Weibull, light.Weibull),
-    (pm.LogNormal, light.Lognormal),
-    (pm.InverseGamma, heavy.InverseGamma),
+    (pm.Gamma, light.GammaLaw),
+    (pm.Weibull, light.WeibullLaw),
+    (pm.LogNormal, light.LognormalLaw),
+    (pm.InverseGamma, heavy.InverseGammaLaw),
 )
 
 
@@ -40,15 +40,15 @@ def _own_family(dist: Array) -> Family | None:
         if isinstance(op, theirs):
             return ours(*values, ops=TENSOR)
     if isinstance(op, pm.Exponential):
-        return light.Exponential(1 / TENSOR.asarray(values[0]), ops=TENSOR)
+        return light.ExponentialLaw(1 / TENSOR.asarray(values[0]), ops=TENSOR)
     if isinstance(op, pm.Pareto):
-        return heavy.Pareto(values[0], start=values[1], ops=TENSOR)
+        return heavy.ParetoLaw(values[0], start=values[1], ops=TENSOR)
     if (
         isinstance(op, pm.Wald)
         and isinstance(values[2], TensorConstant)
         and not values[2].data.any()
     ):
-        return light.InverseGaussian(*values[:2], ops=TENSOR)
+        return light.InverseGaussianLaw(*values[:2], ops=TENSOR)
     return None
 
 

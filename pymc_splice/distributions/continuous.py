@@ -47,7 +47,7 @@ class Burr(_FamilyDistribution):
         Two shapes and a scale, all above zero.
     """
 
-    family = heavy.Burr
+    family = heavy.BurrLaw
 
     @classmethod
     def dist(cls, alpha: Array, beta: Array, scale: Array, **kwargs: Any) -> Array:
@@ -63,7 +63,7 @@ class Lomax(_FamilyDistribution):
         Both above zero. The mean is infinite when ``alpha <= 1``.
     """
 
-    family = heavy.Lomax
+    family = heavy.LomaxLaw
 
     @classmethod
     def dist(cls, alpha: Array, scale: Array, **kwargs: Any) -> Array:
@@ -79,7 +79,7 @@ class LogLogistic(_FamilyDistribution):
         Both above zero. The scale is the median, and the mean is infinite when ``beta <= 1``.
     """
 
-    family = heavy.LogLogistic
+    family = heavy.LogLogisticLaw
 
     @classmethod
     def dist(cls, beta: Array, scale: Array, **kwargs: Any) -> Array:
@@ -95,7 +95,7 @@ class InverseWeibull(_FamilyDistribution):
         The shape and the scale, both above zero. The mean is infinite when ``alpha <= 1``.
     """
 
-    family = heavy.InverseWeibull
+    family = heavy.InverseWeibullLaw
 
     @classmethod
     def dist(cls, alpha: Array, scale: Array, **kwargs: Any) -> Array:
@@ -117,7 +117,7 @@ class GeneralizedPareto(_FamilyDistribution):
         The lower end.
     """
 
-    family = heavy.GeneralizedPareto
+    family = heavy.GeneralizedParetoLaw
 
     @classmethod
     def dist(cls, xi: Array, scale: Array, start: Array = 0.0, **kwargs: Any) -> Array:

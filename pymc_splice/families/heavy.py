@@ -6,7 +6,7 @@ import numpy as np
 
 from pymc_splice.families.family import Family, HazardFamily, Role
 from pymc_splice.families.incomplete import log_beta_between, log_gamma_between
-from pymc_splice.families.light import Gamma, Weibull
+from pymc_splice.families.light import GammaLaw, WeibullLaw
 from pymc_splice.families.ops import Array, quietly
 from pymc_splice.families.points import Points
 from pymc_splice.families.special import expm1_over, log1p_over, log_expm1_exp, log_softplus
@@ -39,11 +39,11 @@ class _Reciprocal(Family):
         return self.scale / self.mirror.invert(log_survival, log_cdf)
 
 
-class InverseGamma(_Reciprocal):
+class InverseGammaLaw(_Reciprocal):
     """f(x) proportional to x^(-shape - 1) exp(-scale / x)."""
 
     name = "inverse_gamma"
-    mirrored = Gamma
+    mirrored = GammaLaw
 
     def density_formula(self, x: Points) -> Array:
         constant = self.ops.gammaln(self.shape) + self.ops.log(self.scale)
@@ -55,11 +55,11 @@ class InverseGamma(_Reciprocal):
         return constant + log_gamma_between(self.shape - 1, *ends)
 
 
-class InverseWeibull(_Reciprocal):
+class InverseWeibullLaw(_Reciprocal):
     """F(x) = exp(-(scale / x)^shape)."""
 
     name = "inverse_weibull"
-    mirrored = Weibull
+    mirrored = WeibullLaw
 
     def density_formula(self, x: Points) -> Array:
         k, b = self.shape, self.scale
@@ -70,7 +70,7 @@ class InverseWeibull(_Reciprocal):
         return np.log(self.scale) + log_gamma_between(1 - 1 / self.shape, *ends)
 
 
-class Burr(HazardFamily):
+class BurrLaw(HazardFamily):
     """S(x) = (1 + (x / scale)^beta)^-alpha."""
 
     name = "burr"
@@ -101,7 +101,7 @@ class Burr(HazardFamily):
         return np.log(a * s) + log_beta_between(1 + 1 / b, a - 1 / b, *logits)
 
 
-class Lomax(Burr):
+class LomaxLaw(BurrLaw):
     """S(x) = (1 + x / scale)^-alpha."""
 
     name = "lomax"
@@ -109,7 +109,7 @@ class Lomax(Burr):
     beta = 1.0
 
 
-class LogLogistic(Burr):
+class LogLogisticLaw(BurrLaw):
     """S(x) = 1 / (1 + (x / scale)^beta)."""
 
     name = "loglogistic"
@@ -117,7 +117,7 @@ class LogLogistic(Burr):
     alpha = 1.0
 
 
-class Pareto(HazardFamily):
+class ParetoLaw(HazardFamily):
     """S(x) = (start / x)^alpha."""
 
     name = "pareto"
@@ -151,7 +151,7 @@ class Pareto(HazardFamily):
         return 2 * self.start
 
 
-class GeneralizedPareto(HazardFamily):
+class GeneralizedParetoLaw(HazardFamily):
     """S(x) = (1 + xi (x - start) / scale)^(-1 / xi), for any real xi."""
 
     name = "gpd"

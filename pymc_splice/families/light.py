@@ -15,7 +15,7 @@ from pymc_splice.families.special import LOG_HALF, log_erfcx_drop, log_gammainc
 _LOG_ROOT_TWO_PI = math.log(2 * math.pi) / 2
 
 
-class Exponential(HazardFamily):
+class ExponentialLaw(HazardFamily):
     """S(x) = exp(-rate x)."""
 
     name = "exponential"
@@ -32,10 +32,10 @@ class Exponential(HazardFamily):
         return self.ops.exp(log_hazard) / self.rate
 
     def partial_mean_formula(self, low: Array, high: Array) -> Array:
-        return Gamma(1.0, 1 / self.rate).partial_mean_formula(low, high)
+        return GammaLaw(1.0, 1 / self.rate).partial_mean_formula(low, high)
 
 
-class Gamma(Family):
+class GammaLaw(Family):
     """f(x) proportional to x^(shape - 1) exp(-x / scale)."""
 
     name = "gamma"
@@ -57,7 +57,7 @@ class Gamma(Family):
         return log_gammainc(self.ops, self.shape, log_ratio, upper=True)
 
     def partial_mean_formula(self, low: Array, high: Array) -> Array:
-        size_biased = Gamma(self.shape + 1, self.scale)
+        size_biased = GammaLaw(self.shape + 1, self.scale)
         return np.log(self.shape * self.scale) + size_biased.log_probability(low, high)
 
     def match_slope(self, threshold: Array, log_slope: Array) -> Self:
@@ -79,7 +79,7 @@ class Gamma(Family):
         return self.ops.mend(x, underflowed, lambda: Family.solve(self, log_cdf, log_survival))
 
 
-class Weibull(HazardFamily):
+class WeibullLaw(HazardFamily):
     """S(x) = exp(-(x / scale)^shape)."""
 
     name = "weibull"
@@ -108,7 +108,7 @@ class Weibull(HazardFamily):
         return type(self)(k, scale, ops=self.ops)
 
 
-class Lognormal(Family):
+class LognormalLaw(Family):
     """log X is normal, with mean mu and standard deviation sigma."""
 
     name = "lognormal"
@@ -128,7 +128,7 @@ class Lognormal(Family):
         return self.ops.log_ndtr((self.mu - self.ops.log(x)) / self.sigma)
 
     def partial_mean_formula(self, low: Array, high: Array) -> Array:
-        size_biased = Lognormal(self.mu + self.sigma**2, self.sigma)
+        size_biased = LognormalLaw(self.mu + self.sigma**2, self.sigma)
         return self.mu + self.sigma**2 / 2 + size_biased.log_probability(low, high)
 
     def match_slope(self, threshold: Array, log_slope: Array) -> Self:
@@ -141,7 +141,7 @@ class Lognormal(Family):
         return np.exp(self.mu + self.sigma * np.where(log_cdf < log_survival, z, -z))
 
 
-class InverseGaussian(Family):
+class InverseGaussianLaw(Family):
     """f(x) proportional to x^(-3/2) exp(-shape (x - mean)^2 / (2 mean^2 x)).
 
     Despite its name, `shape` (often written lambda) is in the units of the claims.

@@ -5,18 +5,18 @@ from pymc_splice.families import heavy, light
 from pymc_splice.families.family import Family
 
 _MEMBERS: tuple[type[Family], ...] = (
-    light.Exponential,
-    light.Gamma,
-    light.Weibull,
-    light.Lognormal,
-    light.InverseGaussian,
-    heavy.InverseGamma,
-    heavy.InverseWeibull,
-    heavy.Lomax,
-    heavy.LogLogistic,
-    heavy.Burr,
-    heavy.Pareto,
-    heavy.GeneralizedPareto,
+    light.ExponentialLaw,
+    light.GammaLaw,
+    light.WeibullLaw,
+    light.LognormalLaw,
+    light.InverseGaussianLaw,
+    heavy.InverseGammaLaw,
+    heavy.InverseWeibullLaw,
+    heavy.LomaxLaw,
+    heavy.LogLogisticLaw,
+    heavy.BurrLaw,
+    heavy.ParetoLaw,
+    heavy.GeneralizedParetoLaw,
 )
 FAMILIES = {family.name: family for family in _MEMBERS}
 

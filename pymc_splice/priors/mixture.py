@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from pymc_splice.errors import InputError, positive_number
 from pymc_splice.families.family import Family
-from pymc_splice.families.heavy import InverseGamma
-from pymc_splice.families.light import Gamma
+from pymc_splice.families.heavy import InverseGammaLaw
+from pymc_splice.families.light import GammaLaw
 from pymc_splice.families.ops import Array, quietly
 from pymc_splice.priors import elicitation
 from pymc_splice.priors.prior import Prior
 
-_FAMILIES: dict[str, type[Family]] = {"inverse_gamma": InverseGamma, "gamma": Gamma}
+_FAMILIES: dict[str, type[Family]] = {"inverse_gamma": InverseGammaLaw, "gamma": GammaLaw}
 Quantiles = Mapping[float, float]
 
 
@@ -90,7 +90,7 @@ class MixturePrior(Prior):
         weights
             Equal by default.
         """
-        inverse = _family_named(family) is InverseGamma
+        inverse = _family_named(family) is InverseGammaLaw
         mean = positive_number("mean", mean)
         if (shapes is None) == (scales is None):
             raise InputError("Give either shapes= or scales=: the mean decides the other.")

@@ -131,7 +131,7 @@ class GammaPrior(Prior):
         return self.shape / self.rate
 
     def log_density(self, value: np.ndarray) -> np.ndarray:
-        return light.Gamma(self.shape, 1 / self.rate).density_formula(Points(NUMPY, value))
+        return light.GammaLaw(self.shape, 1 / self.rate).density_formula(Points(NUMPY, value))
 
     def widened(self, factor: float) -> Prior:
         return GammaPrior(self.shape / factor**2, self.rate / factor**2)

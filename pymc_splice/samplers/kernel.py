@@ -8,7 +8,7 @@ from pymc.smc.kernels import SMC_KERNEL
 from pymc_splice.samplers import smc
 from pymc_splice.samplers.effort import RandomSeed
 from pymc_splice.samplers.evidence import EVIDENCE, chain_statistics
-from pymc_splice.samplers.graph.path import GraphBridge
+from pymc_splice.samplers.graph.path import GraphPath
 
 STATISTICS = (EVIDENCE, f"{EVIDENCE}_se", "stages", "accept_rate", "nan_share")
 
@@ -30,7 +30,7 @@ class VectorizedSMC(SMC_KERNEL):
     def __init__(
         self,
         draws: int,
-        bridge: GraphBridge,
+        path: GraphPath,
         traced_draws: int,
         threshold: float = 0.5,
         start: Any = None,
@@ -41,16 +41,16 @@ class VectorizedSMC(SMC_KERNEL):
         self.draws = draws
         self.traced_draws = traced_draws
         self.threshold = threshold
-        self.bridge = bridge
-        self.variables = self.bridge.variables
+        self.path = path
+        self.variables = self.path.variables
         self.var_info = {
             variable.name: (shape, int(np.prod(shape)))
-            for variable, shape in zip(self.variables, self.bridge.shapes, strict=True)
+            for variable, shape in zip(self.variables, self.path.shapes, strict=True)
         }
 
     def initialize(self, start: Any, rng: np.random.Generator) -> None:
         self.rng = rng
-        self.state = smc.begin(self.bridge, self.draws, rng)
+        self.state = smc.begin(self.path, self.draws, rng)
 
     @property
     def beta(self) -> float:
@@ -67,7 +67,7 @@ class VectorizedSMC(SMC_KERNEL):
         self.state = smc.resample(self.state, self.draws, self.rng)
 
     def mutate(self) -> None:
-        self.state = smc.mutate(self.state, self.bridge, self.rng)
+        self.state = smc.mutate(self.state, self.path, self.rng)
 
     def sample_stats(self) -> dict[str, Any]:
         stats = {name: values[0] for name, values in chain_statistics([self.state]).items()}

@@ -46,7 +46,7 @@ class State(NamedTuple):
     nan_share: float = 0.0
 
 
-class Bridge(ABC):
+class TemperingPath(ABC):
     """A path from a start that can be drawn from, such as a prior, to an unnormalised target."""
 
     @abstractmethod
@@ -124,10 +124,10 @@ def metropolis(
     return Particles(*merged), accepted
 
 
-def begin(bridge: Bridge, count: int, rng: np.random.Generator) -> State:
-    points = bridge.draw(rng, count)
+def begin(path: TemperingPath, count: int, rng: np.random.Generator) -> State:
+    points = path.draw(rng, count)
     with np.errstate(all="ignore"):
-        log_start, log_ratio = bridge.evaluate(points)
+        log_start, log_ratio = path.evaluate(points)
     particles = _possible(points, log_start, log_ratio)
     if not np.isfinite(particles.log_ratio).any():
         raise SamplingError(
@@ -201,13 +201,13 @@ def systematic_rows(weights: np.ndarray, count: int, rng: np.random.Generator) -
     return np.searchsorted(cumulative, (rng.random() + np.arange(count)) / count * cumulative[-1])
 
 
-def mutate(state: State, bridge: Bridge, rng: np.random.Generator) -> State:
-    particles, accept_rate = bridge.move(state.particles, state.beta, rng)
+def mutate(state: State, path: TemperingPath, rng: np.random.Generator) -> State:
+    particles, accept_rate = path.move(state.particles, state.beta, rng)
     return state._replace(particles=particles, accept_rate=accept_rate)
 
 
 def run_chain(
-    bridge: Bridge,
+    path: TemperingPath,
     draws: int,
     rng: np.random.Generator,
     *,
@@ -215,16 +215,16 @@ def run_chain(
     kept_share: float = 0.5,
 ) -> State:
     """Temper from the start to the target. A larger population is thinned to `draws` at the end."""
-    return finish(begin(bridge, max(population, draws), rng), bridge, draws, rng, kept_share)
+    return finish(begin(path, max(population, draws), rng), path, draws, rng, kept_share)
 
 
 def finish(
-    state: State, bridge: Bridge, draws: int, rng: np.random.Generator, kept_share: float
+    state: State, path: TemperingPath, draws: int, rng: np.random.Generator, kept_share: float
 ) -> State:
     population = len(state.weights)
     while state.beta < 1:
         state = reweight(state, kept_share)
-        state = mutate(resample(state, draws if state.beta == 1 else population, rng), bridge, rng)
+        state = mutate(resample(state, draws if state.beta == 1 else population, rng), path, rng)
     return state
 
 

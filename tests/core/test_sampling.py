@@ -111,7 +111,7 @@ def test_nan_counts_as_impossible_in_a_users_model_with_arrays_and_integers():
     assert fit.posterior["x"][..., 0].min() > 0
 
 
-class Gaussian(smc.Bridge):
+class Gaussian(smc.TemperingPath):
     def draw(self, rng, count):
         return 10 * rng.standard_normal((count, 4))
 

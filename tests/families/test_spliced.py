@@ -4,7 +4,7 @@ from scipy import stats
 
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.family import Role
-from pymc_splice.families.light import Exponential, Gamma, Weibull
+from pymc_splice.families.light import ExponentialLaw, GammaLaw, WeibullLaw
 from pymc_splice.families.point_masses import WithPointMasses
 from pymc_splice.families.structure import Structure, all_structures
 
@@ -89,17 +89,17 @@ def test_the_simple_join_leaves_the_truncated_body_as_it_is():
 
 
 def test_a_tail_far_past_its_scale_keeps_its_digits():
-    tail = Conditioned(Gamma(1.0, 1e-3), 5.0, None)  # S(5) = exp(-5000)
+    tail = Conditioned(GammaLaw(1.0, 1e-3), 5.0, None)  # S(5) = exp(-5000)
     assert tail.log_survival(5.002) == pytest.approx(-2.0, abs=1e-8)
     assert tail.quantile(0.5) == pytest.approx(5 + 1e-3 * np.log(2), abs=1e-11)
 
 
 def test_a_tail_that_has_lost_every_digit_has_no_density():
-    assert Conditioned(Weibull(12.0, 0.1), 2.0, None).log_density(2.0) == -np.inf
+    assert Conditioned(WeibullLaw(12.0, 0.1), 2.0, None).log_density(2.0) == -np.inf
 
 
 def test_point_masses_take_their_share_of_the_cdf_and_the_quantile():
-    law = WithPointMasses(Exponential(1.0), np.array([1.0, 2.0]), np.array([0.2, 0.1]))
+    law = WithPointMasses(ExponentialLaw(1.0), np.array([1.0, 2.0]), np.array([0.2, 0.1]))
     x = np.array([0.5, 1.0, 1.5, 2.0, 30.0])
     survival = 0.7 * np.exp(-x) + 0.2 * (x < 1) + 0.1 * (x < 2)
     np.testing.assert_allclose(np.exp(law.log_survival(x)), survival)

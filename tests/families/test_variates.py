@@ -52,5 +52,5 @@ def test_counts_follow_their_law_at_small_and_large_means_in_one_batch(alpha):
 def test_each_period_gets_just_its_own_claims(scale):
     counts = np.array([[0, 3, 100_000, 1], [0, 0, 0, 0], [7, 0, 4097, 0]])
     # So large a shape makes every claim equal to the scale.
-    sums = draw_sums(light.Weibull(1e13, scale), counts, np.random.default_rng(1))
+    sums = draw_sums(light.WeibullLaw(1e13, scale), counts, np.random.default_rng(1))
     np.testing.assert_allclose(sums, counts * scale, rtol=1e-9)

@@ -5,10 +5,10 @@ import pytest
 from scipy import integrate
 
 from pymc_splice.families.conditioned import Conditioned
-from pymc_splice.families.heavy import Burr, GeneralizedPareto, Lomax, Pareto
+from pymc_splice.families.heavy import BurrLaw, GeneralizedParetoLaw, LomaxLaw, ParetoLaw
 from pymc_splice.families.joins import JOINS
 from pymc_splice.families.law import Law
-from pymc_splice.families.light import Exponential, Lognormal, Weibull
+from pymc_splice.families.light import ExponentialLaw, LognormalLaw, WeibullLaw
 from pymc_splice.families.point_masses import WithPointMasses
 from pymc_splice.families.registry import FAMILIES
 from pymc_splice.families.spliced import SplicedLaw
@@ -70,28 +70,28 @@ def test_an_unlimited_layer_is_infinite_just_when_the_tail_index_reaches_one(nam
 
 
 def test_a_tail_index_of_exactly_one_has_logarithmic_layers_and_no_mean():
-    for law in (Lomax(1.0, 1.0), GeneralizedPareto(1.0, 1.0)):
+    for law in (LomaxLaw(1.0, 1.0), GeneralizedParetoLaw(1.0, 1.0)):
         assert layer_cost(law, 1.0, 8.0) == pytest.approx(np.log(5), rel=1e-9)
         assert layer_cost(law, 1.0, np.inf) == np.inf
-    assert layer_cost(Pareto(1.0, start=1.0), 2.0, 8.0) == pytest.approx(np.log(5), rel=1e-12)
+    assert layer_cost(ParetoLaw(1.0, start=1.0), 2.0, 8.0) == pytest.approx(np.log(5), rel=1e-12)
 
 
 def test_a_barely_finite_mean_is_found_by_formula_and_by_quadrature():
-    law = Lomax(1.0001, 2.0)
+    law = LomaxLaw(1.0001, 2.0)
     assert np.exp(law.log_partial_mean(None, None)) == pytest.approx(2e4, rel=1e-9)
     assert np.exp(Law.log_partial_mean(law, None, None)) == pytest.approx(2e4, rel=1e-7)
 
 
 def test_far_and_thin_layers_do_not_cancel():
-    assert layer_cost(Exponential(1.0), 600.0, np.inf) == pytest.approx(np.exp(-600), 1e-8, 0)
-    assert layer_cost(Pareto(2.0, start=1.0), 1e9, 1e-3) == pytest.approx(1e-21, 1e-8, 0)
-    assert layer_cost(Burr(0.01, 200.0, 1.0), 1e3, np.inf) == pytest.approx(1e-3, 1e-9, 0)
-    assert layer_cost(Weibull(5.0, 1.0), 1e70, 5.0) == 0
+    assert layer_cost(ExponentialLaw(1.0), 600.0, np.inf) == pytest.approx(np.exp(-600), 1e-8, 0)
+    assert layer_cost(ParetoLaw(2.0, start=1.0), 1e9, 1e-3) == pytest.approx(1e-21, 1e-8, 0)
+    assert layer_cost(BurrLaw(0.01, 200.0, 1.0), 1e3, np.inf) == pytest.approx(1e-3, 1e-9, 0)
+    assert layer_cost(WeibullLaw(5.0, 1.0), 1e70, 5.0) == 0
 
 
 @pytest.mark.parametrize("join", ["discontinuous", "simple", "continuous"])
 def test_a_truncated_splice_with_tariffs_has_a_finite_mean_that_matches_quadrature(join):
-    body, tail = Lognormal(0.2, 0.6), Lomax(0.7, 1.0)
+    body, tail = LognormalLaw(0.2, 0.6), LomaxLaw(0.7, 1.0)
     spliced = SplicedLaw(body, tail, 2.0, JOINS[join], 0.7, low=0.5, high=90.0)
     law = WithPointMasses(spliced, [1.0, 6.0], [0.2, 0.05])
     assert not law.has_infinite_mean
@@ -103,7 +103,7 @@ def test_a_truncated_splice_with_tariffs_has_a_finite_mean_that_matches_quadratu
 
 
 def test_the_tail_mean_at_a_point_mass_counts_only_the_share_of_it_above_the_level():
-    law = WithPointMasses(Conditioned(Exponential(1.0), None, 1.0), [5.0, 9.0], [0.2, 0.05])
+    law = WithPointMasses(Conditioned(ExponentialLaw(1.0), None, 1.0), [5.0, 9.0], [0.2, 0.05])
     assert mean_beyond(law, law.quantile(0.9), 0.9) == pytest.approx((5 + 9) / 2)
 
 

@@ -8,7 +8,7 @@ from pymc_splice.core.ensemble import PointFit
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError
-from pymc_splice.families.heavy import Lomax
+from pymc_splice.families.heavy import LomaxLaw
 from pymc_splice.risk import measures as m
 from pymc_splice.risk.table import risk_table
 
@@ -111,7 +111,7 @@ def test_the_default_layers_form_a_tower(zoo):
 
 def test_a_maximum_likelihood_fit_gives_one_figure():
     fit = PointFit()
-    fit.law, fit.losses, fit.threshold = Lomax(3.0, 2.0), None, np.nan
+    fit.law, fit.losses, fit.threshold = LomaxLaw(3.0, 2.0), None, np.nan
     fit.doubts = [Doubt.of_fit("not_converged", "Not converged.")]
     result = m.value_at_risk(fit, 0.875)
     assert (result.dims, float(result), result.warning) == ((), pytest.approx(2), "Not converged.")
@@ -122,7 +122,7 @@ def test_groups_are_priced_apart():
     alpha = np.array([[3.0, 0.5], [2.0, 4.0]])
     blueprint = SimpleNamespace(
         name="groups",
-        law=lambda values: Lomax(values["alpha"], 1.0),
+        law=lambda values: LomaxLaw(values["alpha"], 1.0),
         losses=None,
         law_dims=("group",),
         coords={"group": ["fire", "flood"]},

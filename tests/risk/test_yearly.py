@@ -3,8 +3,8 @@ import pytest
 from scipy import optimize, stats
 
 from pymc_splice.errors import InputError
-from pymc_splice.families.heavy import Lomax
-from pymc_splice.families.light import Exponential
+from pymc_splice.families.heavy import LomaxLaw
+from pymc_splice.families.light import ExponentialLaw
 from pymc_splice.risk.treaty import Treaty
 from pymc_splice.risk.yearly import aggregate_loss
 
@@ -21,7 +21,7 @@ def test_gross_quantiles_match_the_series_for_exponential_claims(mean, variance)
     counts = stats.poisson(mean)
     if variance:
         counts = stats.nbinom(mean**2 / (variance - mean), mean / variance)
-    year = aggregate_loss(Exponential(1.0), claims_per_year=mean, count_variance=variance)
+    year = aggregate_loss(ExponentialLaw(1.0), claims_per_year=mean, count_variance=variance)
     levels = np.array([0.2, 0.5, 0.995, 1 - 1e-6])
     expected = [
         optimize.brentq(lambda x, p=p: exponential_total_survival(x, counts) - 1 + p, 0, 1e4)
@@ -33,7 +33,7 @@ def test_gross_quantiles_match_the_series_for_exponential_claims(mean, variance)
 
 
 def test_geometric_counts_of_exponential_claims_have_a_known_tail_mean():
-    year = aggregate_loss(Exponential(1.0), claims_per_year=4, count_variance=20)
+    year = aggregate_loss(ExponentialLaw(1.0), claims_per_year=4, count_variance=20)
     assert year.value_at_risk(0.15) == 0
     assert year.tail_value_at_risk(0.15) == pytest.approx(4 / 0.85, rel=1e-4)
     assert year.tail_value_at_risk(0.999) == pytest.approx(5 * np.log(800) + 5, rel=1e-4)
@@ -74,7 +74,7 @@ def assert_is_quantile(found, sample, levels):
 )
 def test_each_part_agrees_with_simulation(mean, variance, treaty):
     year = aggregate_loss(
-        Lomax(3.5, 1.0), claims_per_year=mean, count_variance=variance, treaty=treaty
+        LomaxLaw(3.5, 1.0), claims_per_year=mean, count_variance=variance, treaty=treaty
     )
     table = year.summary(LEVELS)
     assert table.loc["mean", ["ceded", "net"]].sum() == pytest.approx(mean / 2.5, rel=1e-4)
@@ -91,7 +91,7 @@ def test_each_part_agrees_with_simulation(mean, variance, treaty):
 
 def test_paid_reinstatements_lower_the_premium_and_enter_the_surplus():
     treaty = Treaty(1, 1, reinstatements=2, reinstatement_rate=[1.0, 0.5])
-    year = aggregate_loss(Lomax(3.5, 1.0), claims_per_year=20, treaty=treaty)
+    year = aggregate_loss(LomaxLaw(3.5, 1.0), claims_per_year=20, treaty=treaty)
     sample = simulated(3.5, 20, 20, treaty)
     due = np.clip(sample["ceded"], 0, 1) + 0.5 * np.clip(sample["ceded"] - 1, 0, 1)
     premium = 1.05 * sample["ceded"].mean() / (1 + due.mean())
@@ -104,7 +104,7 @@ def test_paid_reinstatements_lower_the_premium_and_enter_the_surplus():
 
 def test_a_tail_with_no_mean_has_right_quantiles_and_infinite_means():
     treaty = Treaty(2, aggregate_deductible=3, aggregate_limit=500)
-    year = aggregate_loss(Lomax(0.6, 1.0), claims_per_year=5, treaty=treaty)
+    year = aggregate_loss(LomaxLaw(0.6, 1.0), claims_per_year=5, treaty=treaty)
     table = year.summary(LEVELS)
     assert table.notna().all(axis=None)
     assert np.isinf(table.loc["TVaR 90%"]).tolist() == [True, False, True]
@@ -139,10 +139,10 @@ def test_an_infinite_mean_outside_the_chosen_draws_is_not_lost(posterior, zoo_of
         (lambda: Treaty(1, -2), "limit must be zero or more"),
         (lambda: Treaty(1, reinstatements=2), "nothing to reinstate"),
         (lambda: Treaty(1, 2, reinstatements=1, reinstatement_rate=[1, 1]), "one for each"),
-        (lambda: aggregate_loss(Lomax(2, 1), claims_per_year=9, count_variance=4), "Poisson"),
-        (lambda: aggregate_loss(Lomax(2, 1), claims_per_year=9, treaty=(1, 2)), "ps.Treaty"),
-        (lambda: aggregate_loss(Lomax(2, 1), claims_per_year=9).mean("net"), "without a treaty"),
-        (lambda: aggregate_loss(Lomax(2, 1), claims_per_year=9).value_at_risk(1), "between 0"),
+        (lambda: aggregate_loss(LomaxLaw(2, 1), claims_per_year=9, count_variance=4), "Poisson"),
+        (lambda: aggregate_loss(LomaxLaw(2, 1), claims_per_year=9, treaty=(1, 2)), "ps.Treaty"),
+        (lambda: aggregate_loss(LomaxLaw(2, 1), claims_per_year=9).mean("net"), "without a treaty"),
+        (lambda: aggregate_loss(LomaxLaw(2, 1), claims_per_year=9).value_at_risk(1), "between 0"),
     ],
 )
 def test_bad_terms_are_explained(call, message):

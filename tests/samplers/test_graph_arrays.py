@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 import pymc_splice as ps
-from pymc_splice.samplers.graph.path import GraphBridge
+from pymc_splice.samplers.graph.path import GraphPath
 
 RNG = np.random.default_rng(0)
 CLAIMS, GROUP = RNG.lognormal(0, 1, 150), RNG.integers(0, 3, 150)
@@ -124,10 +124,10 @@ def no_claims(z):
     ],
 )
 def test_a_users_model_runs_uncompiled_and_gives_scipys_likelihood(observe, monkeypatch):
-    monkeypatch.delattr(GraphBridge, "_compiled")
+    monkeypatch.delattr(GraphPath, "_compiled")
     with pm.Model() as model:
         expected = observe(pm.Normal("z", shape=4))
-    log_prior, log_likelihood = GraphBridge(model).evaluate(POINTS)
+    log_prior, log_likelihood = GraphPath(model).evaluate(POINTS)
     np.testing.assert_allclose(log_prior, stats.norm.logpdf(POINTS).sum(axis=1))
     np.testing.assert_allclose(log_likelihood, [expected(z).sum() for z in POINTS], rtol=1e-7)
 
@@ -138,7 +138,7 @@ def test_a_graph_with_a_matrix_solve_is_compiled_instead():
         pm.MvNormal("y", z[:2], pt.eye(2) * pt.exp(z[2]) + 0.5, observed=COVARIATES)
     laws = [stats.multivariate_normal(z[:2], np.eye(2) * np.exp(z[2]) + 0.5) for z in POINTS]
     expected = [law.logpdf(COVARIATES).sum() for law in laws]
-    np.testing.assert_allclose(GraphBridge(model).evaluate(POINTS)[1], expected, rtol=1e-7)
+    np.testing.assert_allclose(GraphPath(model).evaluate(POINTS)[1], expected, rtol=1e-7)
 
 
 def test_every_draw_reaches_the_posterior_with_its_deterministics_on_any_number_of_cores():

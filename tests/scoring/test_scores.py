@@ -11,7 +11,7 @@ from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses
 from pymc_splice.empirical import turnbull
 from pymc_splice.errors import FitWarning, InputError
-from pymc_splice.families.heavy import Lomax
+from pymc_splice.families.heavy import LomaxLaw
 from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.families.structure import Structure
 from pymc_splice.models.composite.blueprint import make_blueprints
@@ -140,7 +140,7 @@ def test_merged_claims_keep_their_likelihood():
     tally = ClaimRows.of(Losses(x)).merged(5000)
     assert len(tally) <= 5000
     assert tally.count.sum() == pytest.approx(len(x))
-    merged = claim_log_likelihood(Lomax(2.0, 2.0), tally) @ tally.count
+    merged = claim_log_likelihood(LomaxLaw(2.0, 2.0), tally) @ tally.count
     assert merged == pytest.approx(stats.lomax(2, scale=2).logpdf(x).sum(), abs=1.0)
 
 

@@ -156,7 +156,7 @@ def test_a_thirteenth_family_needs_one_class_and_one_line(monkeypatch):
             return self.scale * self.ops.expm1(self.ops.exp(log_hazard) / self.alpha)
 
     monkeypatch.setitem(registry.FAMILIES, "copy", Copy)
-    names = [f"gamma-{tail}-continuous" for tail in ("copy", heavy.Lomax.name)]
+    names = [f"gamma-{tail}-continuous" for tail in ("copy", heavy.LomaxLaw.name)]
     zoo = ps.fit_zoo(CLAIMS, names, **{**OPTIONS, "draws": 500})
     factor = zoo.log_bayes_factor(*names)
     assert abs(factor.value) < 3 * factor.se

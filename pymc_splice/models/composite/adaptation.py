@@ -1,10 +1,10 @@
-"""Improve a bridge's start from pilot draws, and run the chains from it."""
+"""Improve a path's start from pilot draws, and run the chains from it."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from pymc_splice.models.composite.path import ScanBridge, SideMixtures
+from pymc_splice.models.composite.path import ScanPath, SideMixtures
 from pymc_splice.samplers import smc
 
 _PILOT_SIZE, _FITTED_POINTS = 1600, 900
@@ -18,32 +18,32 @@ _FEWEST_EFFECTIVE = 250
 
 
 def run_chains(
-    bridge: ScanBridge, draws: int, chains: int, rng: np.random.Generator
-) -> tuple[ScanBridge, list[smc.State]]:
-    """The bridge that was used in the end, and each chain's last state."""
-    adapted, states = adapt(bridge, draws, chains, rng)
+    path: ScanPath, draws: int, chains: int, rng: np.random.Generator
+) -> tuple[ScanPath, list[smc.State]]:
+    """The path that was used in the end, and each chain's last state."""
+    adapted, states = adapt(path, draws, chains, rng)
     ratios = np.concatenate([state.particles.log_ratio for state in states])
     if smc.effective_share(np.exp(ratios - ratios.max())) * len(ratios) > _FEWEST_EFFECTIVE:
         # The start is close to the posterior: one long stage beats two with moves between them.
         return adapted, [smc.finish(state, adapted, draws, rng, 0.01) for state in states]
     # The scan misleads, as when a mode lies on the edge of the possible. Temper the slow way.
-    loose = replace(bridge, chart=bridge.chart.loosened(), mixtures=None, is_loose=True)
+    loose = replace(path, chart=path.chart.loosened(), mixtures=None, is_loose=True)
     population = _MOST_PARTICLES * 2 // chains
     return loose, [smc.run_chain(loose, draws, rng, population=population) for _ in range(chains)]
 
 
 def adapt(
-    bridge: ScanBridge, draws: int, chains: int, rng: np.random.Generator
-) -> tuple[ScanBridge, list[smc.State]]:
-    """The improved bridge, and each chain's first draws. No draw serves to fit its own start."""
+    path: ScanPath, draws: int, chains: int, rng: np.random.Generator
+) -> tuple[ScanPath, list[smc.State]]:
+    """The improved path, and each chain's first draws. No draw serves to fit its own start."""
     pilots: list[smc.Particles] = []
     share = 0.0
     while len(pilots) < _MOST_PILOTS:
-        pilots.append(smc.begin(bridge, _PILOT_SIZE, rng).particles)
+        pilots.append(smc.begin(path, _PILOT_SIZE, rng).particles)
         previous, share = share, smc.effective_share(_weights(pilots[-1]))
         if share > _GOOD:
             break
-        bridge = _refitted(bridge, pilots, rng)
+        path = _refitted(path, pilots, rng)
         if share > _NEARLY_GOOD or (len(pilots) > 2 and _USABLE < share < 1.3 * previous):
             share *= 1.4  # What the last refit usually gains.
             break
@@ -51,7 +51,7 @@ def adapt(
         wanted = (1 / max(share, 0.05) - 1) / _WANTED_SE**2
         total = min(max(wanted, _FEWEST_PARTICLES), _MOST_PARTICLES * attempt)
         population = max(int(total / chains), 3 * draws)
-        states = [smc.begin(bridge, population, rng) for _ in range(chains)]
+        states = [smc.begin(path, population, rng) for _ in range(chains)]
         columns = zip(*(state.particles for state in states), strict=True)
         pilots.append(smc.Particles(*map(np.concatenate, columns)))
         share = smc.effective_share(_weights(pilots[-1]))
@@ -59,8 +59,8 @@ def adapt(
         if variance < _ACCEPTED_SE**2 or attempt == _MOST_ATTEMPTS:
             break
         # Some draws found ground that the start covers thinly: they become one more pilot.
-        bridge = _refitted(bridge, pilots, rng)
-    return bridge, [s._replace(variance=_unseen_share(s.particles) ** 2) for s in states]
+        path = _refitted(path, pilots, rng)
+    return path, [s._replace(variance=_unseen_share(s.particles) ** 2) for s in states]
 
 
 def _weights(particles: smc.Particles, power: float = 1.0) -> np.ndarray:
@@ -76,9 +76,7 @@ def _unseen_share(particles: smc.Particles) -> float:
     return float(min(np.partition(weights, -3)[-3:].sum() / weights.sum(), 0.1))
 
 
-def _refitted(
-    bridge: ScanBridge, pilots: list[smc.Particles], rng: np.random.Generator
-) -> ScanBridge:
+def _refitted(path: ScanPath, pilots: list[smc.Particles], rng: np.random.Generator) -> ScanPath:
     points, weights = [], []
     for pilot in pilots[-3:]:
         # Tempered and capped, so that a few heavy draws extend the start but do not collapse it.
@@ -88,8 +86,8 @@ def _refitted(
         points.append(pilot.points)
         weights.append(own * own.sum() / (own @ own) * power**2)
     rows = smc.systematic_rows(np.concatenate(weights), _FITTED_POINTS, rng)
-    structure = bridge.target.structure
-    body_size = bridge.chart.dimension
+    structure = path.target.structure
+    body_size = path.chart.dimension
     if structure.body and structure.join and not structure.solved_variable:
         body_size = len(structure.body.parameters)
-    return replace(bridge, mixtures=SideMixtures.fit(np.concatenate(points)[rows], body_size, rng))
+    return replace(path, mixtures=SideMixtures.fit(np.concatenate(points)[rows], body_size, rng))

@@ -29,7 +29,7 @@ class Located(NamedTuple):
     log_stretch: np.ndarray
 
 
-class Chart:
+class ThresholdChart:
     """A log-linear law of the threshold in each cell, and a Student law at each of its modes."""
 
     @quietly
@@ -56,13 +56,13 @@ class Chart:
         self.log_heights += constant - cells.modes.log_volume
 
     @quietly
-    def loosened(self) -> "Chart":
+    def loosened(self) -> "ThresholdChart":
         """A chart that trusts the heights of the scan's modes, and none of their curvatures."""
         cells, modes = self.cells, self.cells.modes
         root = np.broadcast_to(np.eye(self.dimension), modes.root.shape)
         log_mass = cells.log_mass - modes.log_volume - (1 - _FLATTENING) * modes.height
         log_mass = np.where(np.isfinite(log_mass), log_mass, -np.inf)
-        return Chart(cells._replace(modes=modes._replace(root=root), log_mass=log_mass))
+        return ThresholdChart(cells._replace(modes=modes._replace(root=root), log_mass=log_mass))
 
     def locate(self, position: np.ndarray) -> Located:
         return Located(*_locate(ndtr(position), self.cumulative, self._lines))

@@ -30,7 +30,7 @@ class Part:
     pieces: list[Array]
 
 
-class Likelihood:
+class TapedLikelihood:
     """Records the formulas on a tape, for a program whose context is a `Cut`."""
 
     def __init__(self, claims: CompressedClaims) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pymc_splice.families.special import log_sum
-from pymc_splice.models.composite.chart import Chart
+from pymc_splice.models.composite.chart import ThresholdChart
 from pymc_splice.models.composite.target import Target
 from pymc_splice.priors.prior import Prior
 from pymc_splice.samplers import smc
@@ -55,10 +55,10 @@ class SideMixtures:
 
 
 @dataclass(frozen=True)
-class ScanBridge(smc.Bridge):
+class ScanPath(smc.TemperingPath):
     target: Target
     threshold_prior: Prior | None
-    chart: Chart
+    chart: ThresholdChart
     mixtures: SideMixtures | None = None
     # True if the start is far from the posterior, because the scan misled.
     is_loose: bool = False

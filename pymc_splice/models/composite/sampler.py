@@ -21,9 +21,9 @@ from pymc_splice.families.ops import quietly
 from pymc_splice.models.composite.adaptation import run_chains
 from pymc_splice.models.composite.anchors import SideModes
 from pymc_splice.models.composite.blueprint import CompositeBlueprint
-from pymc_splice.models.composite.chart import Chart
+from pymc_splice.models.composite.chart import ThresholdChart
 from pymc_splice.models.composite.cuts import CompressedClaims
-from pymc_splice.models.composite.path import ScanBridge
+from pymc_splice.models.composite.path import ScanPath
 from pymc_splice.models.composite.scan import Cells, scan, scan_fixed
 from pymc_splice.models.composite.target import Target
 from pymc_splice.models.composite.thresholds import ThresholdRange
@@ -49,9 +49,9 @@ class Workspace:
         self._side_modes: SideModes = {}
         self._ranges: dict[str, ThresholdRange] = {}
 
-    def bridge(self, blueprint: CompositeBlueprint, target: Target) -> ScanBridge:
-        chart = Chart(self._scan(blueprint, target))
-        return ScanBridge(target, blueprint.priors.get("threshold"), chart)
+    def path(self, blueprint: CompositeBlueprint, target: Target) -> ScanPath:
+        chart = ThresholdChart(self._scan(blueprint, target))
+        return ScanPath(target, blueprint.priors.get("threshold"), chart)
 
     def _scan(self, blueprint: CompositeBlueprint, target: Target) -> Cells:
         if (prior := blueprint.priors.get("threshold")) is None:
@@ -87,21 +87,19 @@ def sample_in(
     rng: np.random.Generator,
 ) -> Fitted:
     target = Target(workspace.claims, blueprint.structure, blueprint.priors)
-    bridge = workspace.bridge(blueprint, target)
+    path = workspace.path(blueprint, target)
     while True:
-        bridge, states = run_chains(bridge, draws, chains, rng)
+        path, states = run_chains(path, draws, chains, rng)
         points = np.concatenate([state.particles.points for state in states])
-        z, threshold = points[:, 1:], bridge.chart.locate(points[:, 0]).threshold
-        target, error = fine_enough(bridge.target, z, threshold)
-        if target is bridge.target:
+        z, threshold = points[:, 1:], path.chart.locate(points[:, 0]).threshold
+        target, error = fine_enough(path.target, z, threshold)
+        if target is path.target:
             break
         # A large error may have misled the scan itself.
-        bridge = (
-            replace(bridge, target=target) if error < 1 else workspace.bridge(blueprint, target)
-        )
+        path = replace(path, target=target) if error < 1 else workspace.path(blueprint, target)
     statistics = chain_statistics(states)
     found = sampling_doubts(statistics, largest_se=_LARGEST_SE)
-    if bridge.is_loose:
+    if path.is_loose:
         found.append(
             Doubt.of_fit(
                 "irregular_posterior",
@@ -116,8 +114,8 @@ def sample_in(
                 f"Compressing the claims put an error of {error:.2g} in the log evidence.",
             )
         )
-    values = bridge.target.values_at(z, threshold)
-    if bridge.threshold_prior:
+    values = path.target.values_at(z, threshold)
+    if path.threshold_prior:
         values["threshold"] = threshold
     values |= blueprint.derived(values)
     values = {

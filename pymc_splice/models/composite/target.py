@@ -12,7 +12,7 @@ from pymc_splice.families.structure import Structure
 from pymc_splice.models.composite.coordinates import Coordinate
 from pymc_splice.models.composite.cuts import CompressedClaims, Cut
 from pymc_splice.models.composite.intervals import Place
-from pymc_splice.models.composite.likelihood import Likelihood, Part
+from pymc_splice.models.composite.likelihood import Part, TapedLikelihood
 from pymc_splice.priors.prior import Prior
 from pymc_splice.samplers.fused.ops import SYMBOLS
 from pymc_splice.samplers.fused.program import Program
@@ -88,7 +88,7 @@ class Target:
 
     @cached_property
     def _program(self) -> Program:
-        likelihood = Likelihood(self.claims)
+        likelihood = TapedLikelihood(self.claims)
         tape = likelihood.tape
         z = [tape.whole(lambda cut, j=j: cut.z[..., j]) for j in range(len(self.coordinates))]
         share = tape.whole(lambda cut: cut.claims.share_below(cut.threshold))
@@ -96,7 +96,7 @@ class Target:
         total = log_prior + self._recorded(likelihood, values | {"threshold": likelihood.threshold})
         return Program(tape.symbol(np.where(total < np.inf, total, -np.inf)))
 
-    def _recorded(self, likelihood: Likelihood, values: Mapping[str, Array]) -> Array:
+    def _recorded(self, likelihood: TapedLikelihood, values: Mapping[str, Array]) -> Array:
         structure, join = self.structure, self.structure.join
         sides = {Place.BODY: structure.body, Place.TAIL: structure.tail}
         places = [self.only] if self.only else [place for place in sides if sides[place]]
@@ -108,7 +108,7 @@ class Target:
         shares = join.log_weights(SYMBOLS, parts[0].edge, parts[1].edge, values.get("weight"))
         return likelihood.joined(parts, shares)
 
-    def _part(self, likelihood: Likelihood, place: Place, values: Mapping[str, Array]) -> Part:
+    def _part(self, likelihood: TapedLikelihood, place: Place, values: Mapping[str, Array]) -> Part:
         low, high = self.claims.losses.truncation
         structure, threshold = self.structure, values["threshold"]
         if place is Place.BODY:

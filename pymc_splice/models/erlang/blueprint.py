@@ -22,7 +22,7 @@ from pymc_splice.errors import InputError, unknown_name, whole_number
 from pymc_splice.families.family import Family
 from pymc_splice.families.joins import JOINS
 from pymc_splice.families.law import Law
-from pymc_splice.families.light import Gamma
+from pymc_splice.families.light import GammaLaw
 from pymc_splice.families.ops import NUMPY, Array, Ops
 from pymc_splice.families.point_masses import WithPointMasses
 from pymc_splice.families.spliced import SplicedLaw
@@ -206,7 +206,7 @@ def make_erlang_blueprint(
     check_enough(continuous, FEWEST_FOR_SPLICE)
     prior_set = PriorSet(continuous, priors, threshold)
     # A gamma body has the same variables, and one shape in place of many.
-    chosen, fixed = prior_set.of(Structure(Gamma, family, _JOIN))
+    chosen, fixed = prior_set.of(Structure(GammaLaw, family, _JOIN))
     del chosen["body_shape"]
     for name in prior_set.overrides.keys() - chosen.keys():
         raise unknown_name("variable in priors", name, chosen)

@@ -8,7 +8,7 @@ import numpy as np
 from pymc_splice.errors import unknown_name
 from pymc_splice.families.family import Family
 from pymc_splice.families.law import Law
-from pymc_splice.families.light import Gamma
+from pymc_splice.families.light import GammaLaw
 from pymc_splice.families.ops import NUMPY, Array, Ops, quietly
 from pymc_splice.families.registry import FAMILIES
 
@@ -23,7 +23,7 @@ class MixedErlangLaw(Law):
         self.ops = ops
         self.log_weights = ops.asarray(log_weights)
         self.scale = ops.asarray(scale)
-        self.components = Gamma(shapes, self.scale[..., None], ops=ops)
+        self.components = GammaLaw(shapes, self.scale[..., None], ops=ops)
 
     @classmethod
     @quietly

@@ -14,7 +14,7 @@ from pymc_splice.families.ops import quietly
 from pymc_splice.models.erlang import moves
 from pymc_splice.models.erlang.frames import FrameSpace, log_density_within
 from pymc_splice.models.erlang.likelihood import Bodies, SpliceLikelihood, component_masses
-from pymc_splice.samplers.smc import Bridge, Particles, metropolis
+from pymc_splice.samplers.smc import Particles, TemperingPath, metropolis
 
 Scorer = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
@@ -24,7 +24,7 @@ _ANY_SIZE = (moves.walk_scale, moves.step_shape, moves.rescale)
 _MIXTURES = (moves.birth_or_death, moves.walk_share, moves.split_or_merge, moves.walk_share)
 
 
-class SpliceBridge(Bridge):
+class SplicePath(TemperingPath):
     """From bodies drawn from the prior, with about the claims' mean, to the posterior."""
 
     def __init__(
@@ -42,9 +42,9 @@ class SpliceBridge(Bridge):
 
     def with_bonus(self, bonus: np.ndarray) -> Self:
         """This path, with a term added to its log density in each band of thresholds."""
-        bridge = copy.copy(self)
-        bridge.bonus = bonus
-        return bridge
+        path = copy.copy(self)
+        path.bonus = bonus
+        return path
 
     def band(self, points: np.ndarray, bands: int) -> np.ndarray:
         return np.clip((points[:, 0] * bands).astype(int), 0, bands - 1)
@@ -153,10 +153,10 @@ class SpliceBridge(Bridge):
         return np.log(self.running_means[np.maximum(below - 1, 0)])
 
 
-class Refinement(SpliceBridge):
+class Refinement(SplicePath):
     """From the posterior under a stand-in for the claims, to that under the claims themselves."""
 
-    def __init__(self, rough: SpliceBridge, exact: SpliceLikelihood) -> None:
+    def __init__(self, rough: SplicePath, exact: SpliceLikelihood) -> None:
         super().__init__(rough.space, rough.likelihood, rough.size, rough.amounts, sweeps=1)
         self.exact = exact
 

@@ -11,7 +11,7 @@ from pymc_splice.families.ops import quietly
 from pymc_splice.models.erlang.blueprint import GAP_PROBABILITY, ErlangBlueprint
 from pymc_splice.models.erlang.frames import FrameSpace
 from pymc_splice.models.erlang.likelihood import SpliceLikelihood
-from pymc_splice.models.erlang.path import Refinement, SpliceBridge
+from pymc_splice.models.erlang.path import Refinement, SplicePath
 from pymc_splice.models.erlang.tally import Tally
 from pymc_splice.models.erlang.tempering import run_evened_chain
 from pymc_splice.samplers import smc
@@ -39,7 +39,7 @@ def sample_blueprint(
     """Sample the model. `sweeps` is the number of passes through all moves at each stage."""
     if unknown:
         raise InputError(f"This model takes no option {next(iter(unknown))!r}, only 'sweeps'.")
-    rough, fine = make_bridges(blueprint, whole_number("sweeps", sweeps, minimum=1), rng)
+    rough, fine = make_paths(blueprint, whole_number("sweeps", sweeps, minimum=1), rng)
     states = [_run_chain(rough, fine, draws, chain_rng) for chain_rng in rng.spawn(chains)]
     values = _variables(rough, np.concatenate([state.particles.points for state in states]), rng)
     statistics = chain_statistics(states)
@@ -64,9 +64,9 @@ def sample_blueprint(
 
 
 @quietly
-def make_bridges(
+def make_paths(
     blueprint: ErlangBlueprint, sweeps: int, rng: np.random.Generator
-) -> tuple[SpliceBridge, Refinement]:
+) -> tuple[SplicePath, Refinement]:
     """The path to the posterior under a short stand-in for the claims, and on to the true one."""
     losses, threshold = without_point_masses(blueprint.losses), blueprint.fixed.get("threshold")
     tally, law = Tally.of(losses), (blueprint.tail, blueprint.losses.truncation)
@@ -74,12 +74,12 @@ def make_bridges(
     bins = int(3 * len(losses) ** 0.25)
     rough = SpliceLikelihood(tally.thinned(threshold, bins=None, groups=_GROUPS), *law, bins)
     space = FrameSpace(losses, blueprint.priors, threshold, rough, rng)
-    bridge = SpliceBridge(space, rough, blueprint.size, losses.typical, sweeps)
-    return bridge, Refinement(bridge, SpliceLikelihood(tally, *law, _FINE_BINS))
+    path = SplicePath(space, rough, blueprint.size, losses.typical, sweeps)
+    return path, Refinement(path, SpliceLikelihood(tally, *law, _FINE_BINS))
 
 
 def _run_chain(
-    rough: SpliceBridge, fine: Refinement, draws: int, rng: np.random.Generator
+    rough: SplicePath, fine: Refinement, draws: int, rng: np.random.Generator
 ) -> smc.State:
     population = max(draws, _FEWEST_PARTICLES)
     run = run_evened_chain if rough.space.threshold is None else smc.run_chain
@@ -97,16 +97,16 @@ def _run_chain(
 
 
 def _variables(
-    bridge: SpliceBridge, points: np.ndarray, rng: np.random.Generator
+    path: SplicePath, points: np.ndarray, rng: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """The model's free variables. Those of the unused components follow their prior."""
-    frames, _ = bridge.space.frames(points[:, : bridge.space.dimension])
-    bodies = bridge.bodies(points)
+    frames, _ = path.space.frames(points[:, : path.space.dimension])
+    bodies = path.bodies(points)
     order = np.argsort(np.where(bodies.shares > 0, bodies.shapes, np.inf), axis=1)
     shapes, shares = (np.take_along_axis(part, order, axis=1) for part in bodies[:2])
     gaps, in_use = np.diff(shapes, prepend=0).astype(int), shares > 0
     raw = shares * rng.gamma(bodies.sizes)[:, None]
-    tail = zip(bridge.likelihood.family.parameters, frames.tail.T, strict=True)
+    tail = zip(path.likelihood.family.parameters, frames.tail.T, strict=True)
     return {
         "components": bodies.sizes,
         "body_gaps": np.where(in_use, gaps, rng.geometric(GAP_PROBABILITY, gaps.shape)),

@@ -9,7 +9,7 @@ posterior, and the weights allow for it, so the evidence is that of the model it
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from pymc_splice.models.erlang.path import SpliceBridge
+from pymc_splice.models.erlang.path import SplicePath
 from pymc_splice.samplers import smc
 
 _BANDS = 12
@@ -19,24 +19,22 @@ _LONGEST_STEP = 0.1
 
 
 def run_evened_chain(
-    bridge: SpliceBridge, count: int, rng: np.random.Generator, kept_share: float
+    path: SplicePath, count: int, rng: np.random.Generator, kept_share: float
 ) -> smc.State:
-    state, bonus = smc.begin(bridge, count, rng), np.zeros(_BANDS)
+    state, bonus = smc.begin(path, count, rng), np.zeros(_BANDS)
     # A bonus fitted to the very particles that it weighs would bias the evidence low, by about
     # bands / count a stage. So it is fitted to them as they were before their last move.
-    pilot = smc.begin(bridge, count, rng).particles
+    pilot = smc.begin(path, count, rng).particles
     while state.beta < 1:
         particles, left = state.particles, 1 - state.beta
         longest = left if left < 1.2 * _LONGEST_STEP else _LONGEST_STEP
         step = smc.tempering_step(particles.log_ratio, longest, kept_share)
         beta = 1.0 if step == left else state.beta + step
-        mass = np.bincount(
-            bridge.band(pilot.points, _BANDS), softmax(step * pilot.log_ratio), _BANDS
-        )
+        mass = np.bincount(path.band(pilot.points, _BANDS), softmax(step * pilot.log_ratio), _BANDS)
         # One imagined particle keeps an empty band's bonus from leaping.
         log_mass = np.log(mass + 1 / count) - bonus
         evening = np.minimum(log_mass.max() - log_mass, _LARGEST_BONUS * (1 - beta))
-        change, bonus = (evening - bonus)[bridge.band(particles.points, _BANDS)], evening
+        change, bonus = (evening - bonus)[path.band(particles.points, _BANDS)], evening
         log_weights = step * particles.log_ratio + change
         weights = softmax(log_weights)
         variance = state.variance + weights @ weights - 1 / count
@@ -53,5 +51,5 @@ def run_evened_chain(
         )
         state = smc.resample(state, count, rng)
         pilot = state.particles
-        state = smc.mutate(state, bridge.with_bonus(bonus), rng)
+        state = smc.mutate(state, path.with_bonus(bonus), rng)
     return state

@@ -10,7 +10,7 @@ from scipy import special
 from pymc_splice.core.blueprint import Blueprint
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.errors import unknown_name
-from pymc_splice.families.heavy import GeneralizedPareto
+from pymc_splice.families.heavy import GeneralizedParetoLaw
 from pymc_splice.models.groups.cluster_prior import SHAPE, ClusterPrior
 from pymc_splice.models.groups.exceedances import Exceedances
 from pymc_splice.models.groups.poisson_process import LEAST_SCALE, at_threshold, excess_law
@@ -117,7 +117,7 @@ class HierarchicalBlueprint(Blueprint):
         priors = {name: ClusterPrior(**record["priors"][name]) for name in PARAMETERS}
         return cls(data, record["pooling"], priors, tuple(record["notes"]))
 
-    def law(self, values: Mapping[str, np.ndarray]) -> GeneralizedPareto:
+    def law(self, values: Mapping[str, np.ndarray]) -> GeneralizedParetoLaw:
         """The law of one claim above its type's threshold."""
         return excess_law(values["mu"], values["psi"], values["xi"], self.data.threshold)[1]
 
@@ -129,7 +129,7 @@ class HierarchicalBlueprint(Blueprint):
     def log_likelihood(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         data, law = self.data, self.law(values)
         expected = data.years * self.yearly_rate(values)
-        own = GeneralizedPareto(
+        own = GeneralizedParetoLaw(
             law.xi[:, data.owner], law.scale[:, data.owner], start=data.threshold[data.owner]
         )
         counts = special.xlogy(data.count, expected) - expected - special.gammaln(data.count + 1)

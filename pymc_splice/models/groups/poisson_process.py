@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_splice.families.heavy import GeneralizedPareto
+from pymc_splice.families.heavy import GeneralizedParetoLaw
 from pymc_splice.families.ops import NUMPY, Array, Ops, quietly
 from pymc_splice.families.special import expm1_over, log1p_over
 
@@ -24,10 +24,10 @@ def at_threshold(
 
 def excess_law(
     mu: Array, psi: Array, xi: Array, threshold: Array
-) -> tuple[Array, GeneralizedPareto]:
+) -> tuple[Array, GeneralizedParetoLaw]:
     """The log of the yearly rate above a threshold, and the law of one claim above it."""
     log_rate, scale = at_threshold(mu, psi, xi, threshold)
-    return log_rate, GeneralizedPareto(xi, np.maximum(scale, LEAST_SCALE), start=threshold)
+    return log_rate, GeneralizedParetoLaw(xi, np.maximum(scale, LEAST_SCALE), start=threshold)
 
 
 @quietly

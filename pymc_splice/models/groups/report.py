@@ -16,7 +16,7 @@ from pymc_splice.models.groups.priors import PARAMETERS
 from pymc_splice.models.groups.tables import group_risk_table, group_summary
 from pymc_splice.views.report.charts import Chart, chart
 from pymc_splice.views.report.options import ReportOptions
-from pymc_splice.views.report.page import Highlight, Page, Table
+from pymc_splice.views.report.page import Highlight, Page, PageTable
 from pymc_splice.views.report.tables import format_number, write_csv
 
 TABLES = ("groups", "ranking", "partitions", "clusters", "co_clustering", "risk", "sensitivity")
@@ -181,7 +181,7 @@ def _level(value: float, floor: float) -> str:
 
 def _key_tables(
     tables: Mapping[str, pd.DataFrame], options: ReportOptions, thresholds: np.ndarray
-) -> list[Table]:
+) -> list[PageTable]:
     groups, risk = tables["groups"], tables["risk"]
     mass = _percent(options.interval)
     overview = pd.DataFrame(
@@ -210,15 +210,15 @@ def _key_tables(
         width = "unlimited" if np.isinf(limit) else f"{limit:,.10g}"
         premiums[f"{width} xs {retention:,.10g}"] = _ranges(rows, np.full(len(names), -1.0))
     return [
-        Table("Tails", overview, f"Posterior medians and {mass} intervals.", formats),
-        Table(
+        PageTable("Tails", overview, f"Posterior medians and {mass} intervals.", formats),
+        PageTable(
             "Return levels",
             pd.DataFrame(levels, names),
             f"The claim exceeded once in the period: median ({mass} interval). The model does not "
             "reach below the threshold.",
             rows_shown=len(names),
         ),
-        Table(
+        PageTable(
             "Layer premiums",
             pd.DataFrame(premiums, names),
             f"The expected cost a year, with no loading: median ({mass} interval).",
@@ -271,15 +271,17 @@ def _chart(title: str, plot: Any, caption: str = "", height: float = 3.6) -> Cha
     return chart(title, lambda ax: plot(ax=ax), caption, height=height)
 
 
-def _further_tables(tables: Mapping[str, pd.DataFrame]) -> list[Table]:
+def _further_tables(tables: Mapping[str, pd.DataFrame]) -> list[PageTable]:
     evidences = tables["ranking"].drop(columns="warning")
     evidences.columns = pd.Index(["Log evidence", "Standard error", "Probability"])
     formats: dict[str, Any] = dict.fromkeys(evidences.columns[:2], "{:.2f}".format)
     formats |= dict.fromkeys(["Probability", "Prior"], _percent)
-    found = [Table("Poolings", evidences.rename_axis("Pooling"), formats=formats)]
+    found = [PageTable("Poolings", evidences.rename_axis("Pooling"), formats=formats)]
     for name in reversed(PARAMETERS):
         rows = tables["partitions"].loc[[name]].head(5)
         rows = rows[["partition", "probability", "prior_probability"]].reset_index(drop=True)
         rows.columns = pd.Index(["Clusters", "Probability", "Prior"])
-        found.append(Table(f"Leading partitions of the {_MEANINGS[name]}", rows, formats=formats))
+        found.append(
+            PageTable(f"Leading partitions of the {_MEANINGS[name]}", rows, formats=formats)
+        )
     return found

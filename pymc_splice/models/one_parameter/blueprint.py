@@ -120,9 +120,9 @@ class OneParameterBlueprint(ClaimsBlueprint):
         return sample_blueprint(self, draws=draws, chains=chains, rng=rng, **options)
 
     def maximum_likelihood(self, values: Mapping[str, np.ndarray]) -> Maximum:
-        from pymc_splice.models.one_parameter.likelihood import Likelihood
+        from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood
 
-        best = Likelihood(self).maximum
+        best = ThresholdLikelihood(self).maximum
         return Maximum(1, best.nll, best.threshold, best.doubts)
 
     def add_variables(self) -> None:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from pymc_splice.doubts import Doubt
-from pymc_splice.models.one_parameter.likelihood import Likelihood
+from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood
 from pymc_splice.priors.mixture import components_of
 
 _UNLIKELY = 1e-3
 
 
-def doubts(likelihood: Likelihood) -> list[Doubt]:
+def doubts(likelihood: ThresholdLikelihood) -> list[Doubt]:
     found = (
         Doubt.of_fit("prior_conflict", _prior_conflict(likelihood)),
         Doubt.of_figure("fixed_tail", _tail_too_heavy(likelihood)),
@@ -17,7 +17,7 @@ def doubts(likelihood: Likelihood) -> list[Doubt]:
     return [doubt for doubt in found if doubt.text]
 
 
-def _prior_conflict(likelihood: Likelihood) -> str:
+def _prior_conflict(likelihood: ThresholdLikelihood) -> str:
     prior, (low, high) = likelihood.blueprint.prior, likelihood.plausible
     # Each component's tail towards the data, since a vague prior has little mass in any interval.
     reach = [min(law.log_survival(low), law.log_cdf(high)) for law in components_of(prior)]
@@ -30,7 +30,7 @@ def _prior_conflict(likelihood: Likelihood) -> str:
     )
 
 
-def _tail_too_heavy(likelihood: Likelihood) -> str:
+def _tail_too_heavy(likelihood: ThresholdLikelihood) -> str:
     losses = likelihood.blueprint.losses
     if np.ptp(np.minimum(losses.truncation_high, np.finfo(float).max)):
         return ""

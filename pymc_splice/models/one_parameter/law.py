@@ -9,9 +9,9 @@ from typing import ClassVar
 from scipy import optimize, special
 
 from pymc_splice.families.family import Family
-from pymc_splice.families.heavy import InverseGamma, Pareto
+from pymc_splice.families.heavy import InverseGammaLaw, ParetoLaw
 from pymc_splice.families.joins import JOINS
-from pymc_splice.families.light import Exponential, Gamma
+from pymc_splice.families.light import ExponentialLaw, GammaLaw
 from pymc_splice.families.ops import NUMPY, Array, Ops
 from pymc_splice.families.spliced import SplicedLaw
 
@@ -57,27 +57,27 @@ class OneParameter(ABC):
 
     def law(self, threshold: Array, ops: Ops = NUMPY) -> SplicedLaw:
         threshold = ops.asarray(threshold)
-        tail = Pareto(self.alpha, start=threshold, ops=ops)
+        tail = ParetoLaw(self.alpha, start=threshold, ops=ops)
         return SplicedLaw(self.body(threshold, ops), tail, threshold, JOINS["continuous"])
 
 
 class ExponentialPareto(OneParameter):
     name = "exponential_pareto"
     sign = -1
-    conjugate = InverseGamma
+    conjugate = InverseGammaLaw
 
     @property
     def power(self) -> float:
         return 1.0
 
     def body(self, threshold: Array, ops: Ops) -> Family:
-        return Exponential(self.rate / threshold, ops=ops)
+        return ExponentialLaw(self.rate / threshold, ops=ops)
 
 
 class InverseGammaPareto(OneParameter):
     name = "inverse_gamma_pareto"
     sign = 1
-    conjugate = Gamma
+    conjugate = GammaLaw
 
     @cached_property
     def power(self) -> float:
@@ -85,7 +85,7 @@ class InverseGammaPareto(OneParameter):
         return _root(lambda shape: special.gammainc(shape + 1, shape) - shape / 2, 0.1, 0.9)
 
     def body(self, threshold: Array, ops: Ops) -> Family:
-        return InverseGamma(self.power, self.rate * threshold, ops=ops)
+        return InverseGammaLaw(self.power, self.rate * threshold, ops=ops)
 
 
 def _root(function: Callable[[float], float], low: float, high: float) -> float:

@@ -53,7 +53,7 @@ class MaximumLikelihood(PointFit):
     losses: Losses = field(repr=False)
 
 
-class Likelihood:
+class ThresholdLikelihood:
     """The log-likelihood as a function of the log threshold."""
 
     def __init__(self, blueprint: OneParameterBlueprint) -> None:

@@ -19,7 +19,7 @@ _FINEST = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Panels:
+class QuadraturePanels:
     """Rising panels, and log values at their nodes, with the axes (function, panel, node)."""
 
     low: np.ndarray
@@ -67,7 +67,7 @@ class Panels:
 @quietly
 def tabulate(
     log_functions: Callable[[np.ndarray], np.ndarray], edges: np.ndarray, tolerance: float
-) -> Panels | None:
+) -> QuadraturePanels | None:
     """Halve panels until none has an error above this share of any function's integral.
 
     However narrow a function's highest peak is, the nearest node stands out and draws the
@@ -90,7 +90,7 @@ def tabulate(
         low, high = np.append(low[~split], halves[0]), np.append(high[~split], halves[1])
         log_values = np.hstack([log_values[:, ~split], log_functions(_points(*halves))])
     order = np.argsort(low)
-    return Panels(low[order], high[order], log_values[:, order])
+    return QuadraturePanels(low[order], high[order], log_values[:, order])
 
 
 def _points(low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from pymc_splice.errors import positive_number
-from pymc_splice.models.one_parameter.likelihood import Likelihood
+from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood
 from pymc_splice.models.one_parameter.posterior import ExactPosterior, one_parameter_blueprint
 from pymc_splice.priors.mixture import MixturePrior, components_of
 from pymc_splice.views.plots.canvas import FIT_COLOUR, MARK_COLOUR, labelled_axes, log_limits
@@ -32,7 +32,7 @@ def plot_prior_update(model: Any, *, ax: Axes | None = None) -> Axes:
         The axes to draw on, which are returned.
     """
     blueprint = one_parameter_blueprint(model)
-    likelihood = Likelihood(blueprint)
+    likelihood = ThresholdLikelihood(blueprint)
     posterior = model if isinstance(model, ExactPosterior) else ExactPosterior(likelihood)
     levels = np.linspace(0.0005, 0.9995, 101)
     own = posterior.quantile(levels)
@@ -71,7 +71,7 @@ def plot_prior_evidence(
     """
     blueprint = one_parameter_blueprint(model)
     factors = [positive_number("Each concentration", f) for f in np.ravel(concentrations).tolist()]
-    prior, likelihood = blueprint.prior, Likelihood(blueprint)
+    prior, likelihood = blueprint.prior, ThresholdLikelihood(blueprint)
     given = ExactPosterior(likelihood).log_evidence
     # Far enough to bring the prior's heaviest component on to the claims.
     needed = np.nan_to_num(likelihood.maximum.threshold / prior.centre, nan=1.0)
@@ -80,7 +80,7 @@ def plot_prior_evidence(
     highest = given
     for factor in factors:
         varied = (replace(blueprint, prior=_varied(prior, shift, factor)) for shift in shifts)
-        values = [ExactPosterior(Likelihood(one)).log_evidence for one in varied]
+        values = [ExactPosterior(ThresholdLikelihood(one)).log_evidence for one in varied]
         ax.plot(shifts, values, label=f"shapes \N{MULTIPLICATION SIGN} {factor:g}")
         highest = max(highest, *values)
     ax.plot(1, given, "o", color="0.15", label="prior as given")

@@ -17,8 +17,8 @@ from pymc_splice.errors import FitWarning, InputError, unknown_name
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.one_parameter.blueprint import OneParameterBlueprint
 from pymc_splice.models.one_parameter.doubts import doubts
-from pymc_splice.models.one_parameter.likelihood import Likelihood, MaximumLikelihood
-from pymc_splice.models.one_parameter.panels import Panels, tabulate
+from pymc_splice.models.one_parameter.likelihood import MaximumLikelihood, ThresholdLikelihood
+from pymc_splice.models.one_parameter.panels import QuadraturePanels, tabulate
 from pymc_splice.priors.mixture import centres_of, components_of
 
 METHODS = ("exact", "fixed_m", "fixed_m_bayes")
@@ -48,7 +48,7 @@ def exact_posterior(model: Any, *, method: str = "exact") -> "ExactPosterior":
     ExactPosterior
         Its ``warning``, if any, is also issued as a `FitWarning`.
     """
-    posterior = ExactPosterior(Likelihood(one_parameter_blueprint(model)), method)
+    posterior = ExactPosterior(ThresholdLikelihood(one_parameter_blueprint(model)), method)
     if posterior.warning:
         warnings.warn(posterior.warning, FitWarning, stacklevel=2)
     return posterior
@@ -92,7 +92,7 @@ class ExactPosterior:
         Why the result should not be trusted, if so.
     """
 
-    def __init__(self, likelihood: Likelihood, method: str = "exact") -> None:
+    def __init__(self, likelihood: ThresholdLikelihood, method: str = "exact") -> None:
         if not isinstance(method, str) or method not in METHODS:
             raise unknown_name("method", method, METHODS)
         self.method = method
@@ -227,7 +227,7 @@ class ExactPosterior:
         return int(np.nanargmin(np.maximum(outside, 0)))
 
     @cached_property
-    def _panels(self) -> Panels:
+    def _panels(self) -> QuadraturePanels:
         """Likelihood times each component, and last the mean's integrand, over log threshold."""
         likelihood, prior = self._likelihood, self._blueprint.prior
 

@@ -7,7 +7,7 @@ import numpy as np
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.errors import unknown_name
 from pymc_splice.models.one_parameter.blueprint import OneParameterBlueprint
-from pymc_splice.models.one_parameter.likelihood import Likelihood
+from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood
 from pymc_splice.models.one_parameter.posterior import ExactPosterior
 from pymc_splice.samplers.evidence import EVIDENCE, EVIDENCE_SE
 
@@ -23,7 +23,7 @@ def sample_blueprint(
 ) -> Fitted:
     if options:
         raise unknown_name(f"option for {blueprint.name}", next(iter(options)), ["method"])
-    posterior = ExactPosterior(Likelihood(blueprint), method)
+    posterior = ExactPosterior(ThresholdLikelihood(blueprint), method)
     threshold = posterior.quantile(rng.uniform(1e-16, 1, (chains, draws)))
     derived = {name: np.full_like(threshold, v) for name, v in blueprint.derived(threshold).items()}
     statistics = {EVIDENCE: np.full(chains, posterior.log_evidence), EVIDENCE_SE: np.zeros(chains)}

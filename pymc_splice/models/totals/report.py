@@ -19,7 +19,7 @@ from pymc_splice.models.totals.risk import next_claim, next_total
 from pymc_splice.risk.table import risk_table
 from pymc_splice.views.report.charts import Chart, chart
 from pymc_splice.views.report.options import ReportOptions
-from pymc_splice.views.report.page import Highlight, Page, Table
+from pymc_splice.views.report.page import Highlight, Page, PageTable
 from pymc_splice.views.report.risk import risk_formats, risk_frame
 from pymc_splice.views.report.tables import format_number, write_csv
 from pymc_splice.views.report.wording import chance, counted, estimate, level_name, median_and_span
@@ -160,7 +160,7 @@ class TotalsReport:
             "Mean claim": rows.get_group(("claim", "mean")).iloc[0],
         }
 
-    def _ranking_table(self) -> Table:
+    def _ranking_table(self) -> PageTable:
         share = "ABC probability" if self.is_abc else "Probability"
         headings = {
             "probability": share,
@@ -177,14 +177,14 @@ class TotalsReport:
                 "compared with an exact one. A dash means that too few did."
             )
         formats = {share: chance, headings["log_evidence"]: "{:,.2f}".format}
-        return Table("Ranking", frame, caption, formats)
+        return PageTable("Ranking", frame, caption, formats)
 
-    def _risk_table(self, of: str) -> Table:
+    def _risk_table(self, of: str) -> PageTable:
         frame = risk_frame(self.risk[self.risk["of"] == of], self.options.interval)
         frame["Figure"] = frame["Figure"].str.replace(" claim|, per claim", "", regex=True)
         if of == "total":
-            return Table("The next period's total", frame, _RISK_CAPTION, risk_formats(frame))
-        return Table("One claim", frame, "Before any share or retention.", risk_formats(frame))
+            return PageTable("The next period's total", frame, _RISK_CAPTION, risk_formats(frame))
+        return PageTable("One claim", frame, "Before any share or retention.", risk_formats(frame))
 
     def _charts(self) -> list[Chart]:
         best, name = self.best, self.ranking.index[0]
@@ -209,7 +209,7 @@ class TotalsReport:
             charts.append(chart("Tolerance", lambda ax: plot_tolerance(best, ax=ax), flat))
         return charts
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[PageTable]:
         def headed(frame: pd.DataFrame) -> pd.DataFrame:
             frame = frame.reset_index(drop=frame.index.names == [None])
             return frame.rename(columns=lambda name: name.replace("_", " ").capitalize())
@@ -220,13 +220,13 @@ class TotalsReport:
             "intervals. The trend is the rank correlation with time."
         )
         tables = [
-            Table("Predictive checks", headed(self.checks), checked),
-            Table("Parameters", headed(self.parameters), spans, rows_shown=12),
+            PageTable("Predictive checks", headed(self.checks), checked),
+            PageTable("Parameters", headed(self.parameters), spans, rows_shown=12),
         ]
         if self.is_abc:
             own = headed(self.generations.loc[self.ranking.index[0]])
             rates = {"Acceptance rate": partial(format_number, digits=2)}
-            tables.append(Table("Generations", own, f"Of {self.ranking.index[0]}.", rates))
+            tables.append(PageTable("Generations", own, f"Of {self.ranking.index[0]}.", rates))
         return tables
 
     def _facts(self) -> dict[str, str]:

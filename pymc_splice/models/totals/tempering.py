@@ -7,7 +7,7 @@ import numpy as np
 from pymc_splice.errors import InputError
 from pymc_splice.priors.space import PriorSpace
 from pymc_splice.samplers.mixture import Mixture, fit_mixture
-from pymc_splice.samplers.smc import Bridge, SamplingError, State, run_chain
+from pymc_splice.samplers.smc import SamplingError, State, TemperingPath, run_chain
 
 LogLikelihood = Callable[[dict[str, np.ndarray]], np.ndarray]
 
@@ -15,7 +15,7 @@ _PILOTS, _PILOT_SIZE = 2, 200
 _WIDE_SHARE, _WIDENING = 0.1, 2.5
 
 
-class _ToPosterior(Bridge):
+class _PosteriorPath(TemperingPath):
     """From the prior, or from a mixture that covers the posterior."""
 
     def __init__(self, space: PriorSpace, likelihood: LogLikelihood, start: Mixture | None) -> None:
@@ -39,13 +39,15 @@ def sample_exactly(
     try:
         cover = None
         for done in range(_PILOTS):
-            points = run_chain(_ToPosterior(space, likelihood, None), _PILOT_SIZE, rng).particles[0]
+            points = run_chain(_PosteriorPath(space, likelihood, None), _PILOT_SIZE, rng).particles[
+                0
+            ]
             found = fit_mixture(points, np.ones(len(points)), rng)
             cover = cover.blended(found, 1 / (done + 1)) if cover else found
         assert cover
-        bridge = _ToPosterior(
+        path = _PosteriorPath(
             space, likelihood, cover.blended(cover.widened(_WIDENING), _WIDE_SHARE)
         )
-        return [run_chain(bridge, draws, own, population=_PILOT_SIZE) for own in rng.spawn(chains)]
+        return [run_chain(path, draws, own, population=_PILOT_SIZE) for own in rng.spawn(chains)]
     except SamplingError as error:
         raise InputError(f"This model cannot explain the totals. {error}") from None

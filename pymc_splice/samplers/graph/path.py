@@ -22,7 +22,7 @@ from pymc_splice.errors import InputError
 from pymc_splice.families.ops import Array
 from pymc_splice.samplers.graph.arrays import ArrayGraph
 from pymc_splice.samplers.graph.prior_sampler import PriorSampler
-from pymc_splice.samplers.smc import Bridge
+from pymc_splice.samplers.smc import TemperingPath
 
 # Particles times observations in one call: intermediate arrays then stay in the cache.
 _BLOCK = 200_000
@@ -30,7 +30,7 @@ _BLOCK = 200_000
 _FEWEST_PARTICLES, _LARGEST_ARRAY = 256, 30_000_000
 
 
-class GraphBridge(Bridge):
+class GraphPath(TemperingPath):
     """A point is the model's transformed variables, flattened and laid end to end."""
 
     def __init__(self, model: pm.Model, compile_kwargs: Mapping[str, Any] | None = None) -> None:

@@ -8,7 +8,7 @@ from pymc_splice.core.ensemble import FitLike, interval
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array, quietly
 from pymc_splice.views.plots import canvas
-from pymc_splice.views.plots.observed import Points, points_of
+from pymc_splice.views.plots.observed import PlottingPositions, points_of
 from pymc_splice.views.plots.subject import DRAWS, Subject
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -81,7 +81,7 @@ def plot_pp(
 
 
 @quietly
-def fitted_shares(subject: Subject) -> tuple[Points, np.ndarray]:
+def fitted_shares(subject: Subject) -> tuple[PlottingPositions, np.ndarray]:
     """Some of the claims' points, and the fit's probability below each."""
     losses = subject.needed_losses()
     points = points_of(losses).thinned(600)
@@ -107,7 +107,7 @@ def _ranked_uniform(level: np.ndarray, size: np.ndarray, chance: np.ndarray) -> 
 
 
 @quietly
-def _ranked_claims(subject: Subject, points: Points) -> np.ndarray:
+def _ranked_claims(subject: Subject, points: PlottingPositions) -> np.ndarray:
     """Draws of the claims at these ranks in a new sample. Axes: draw, rank."""
     batches = subject.sketch.equal(DRAWS)
     repeats = DRAWS // sum(batch.size for batch in batches)

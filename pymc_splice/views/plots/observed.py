@@ -14,7 +14,7 @@ _FEWEST_BINS, _MOST_BINS = 8, 90
 _CURVES: WeakKeyDictionary[Losses, SurvivalCurve] = WeakKeyDictionary()
 
 
-class Points(NamedTuple):
+class PlottingPositions(NamedTuple):
     """Distinct amounts in rising order, each with its plotting position."""
 
     amount: np.ndarray
@@ -24,14 +24,14 @@ class Points(NamedTuple):
     # How many exact claims would fix the survival as well as these claims do.
     sample_size: np.ndarray
 
-    def thinned(self, count: int) -> "Points":
+    def thinned(self, count: int) -> "PlottingPositions":
         """All of the extremes, and at most about `count` in all."""
         if (size := len(self.amount)) <= count:
             return self
         ranks = np.geomspace(1, size, count // 2).astype(int)
         even = np.linspace(0, size - 1, count // 2).astype(int)
         rows = np.unique(np.concatenate([size - ranks, ranks[::3] - 1, even]))
-        return Points(*(column[rows] for column in self))
+        return PlottingPositions(*(column[rows] for column in self))
 
 
 def curve_of(losses: Losses) -> SurvivalCurve:
@@ -40,7 +40,7 @@ def curve_of(losses: Losses) -> SurvivalCurve:
     return _CURVES[losses]
 
 
-def points_of(losses: Losses) -> Points:
+def points_of(losses: Losses) -> PlottingPositions:
     curve = curve_of(losses)
     after = np.append(np.cumsum(curve.mass[:0:-1])[::-1], 0)
     is_step = curve.lower == curve.upper
@@ -51,7 +51,7 @@ def points_of(losses: Losses) -> Points:
         size[:-1] = np.clip((1 / after[:-1] - 1) / curve.log_variance[:-1], 1, len(losses))
         size[-1] = size[-2]
     seen = survival > 0
-    return Points(curve.upper[seen], survival[seen], is_step[seen], size[seen])
+    return PlottingPositions(curve.upper[seen], survival[seen], is_step[seen], size[seen])
 
 
 def amount_range(losses: Losses) -> tuple[float, float]:

@@ -33,14 +33,14 @@ class Cell(NamedTuple):
     number: float | None
 
 
-class Column(NamedTuple):
+class PageColumn(NamedTuple):
     heading: str
     kind: str
     cells: list[Cell]
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PageTable:
     """A table that sorts by any column. Its index is shown if it has a name."""
 
     title: str
@@ -51,17 +51,17 @@ class Table:
     # Later rows are behind a button, and are not printed until it is pressed.
     rows_shown: int = 25
 
-    def columns(self) -> list[Column]:
+    def columns(self) -> list[PageColumn]:
         frame = with_named_index(self.frame)
         return [self._column(str(name), values) for name, values in frame.items()]
 
-    def _column(self, heading: str, values: pd.Series) -> Column:
+    def _column(self, heading: str, values: pd.Series) -> PageColumn:
         write = self.formats.get(heading, format_number)
         cells = [_cell(value, write) for value in values]
         if pd.api.types.is_numeric_dtype(values) or any(c.number is not None for c in cells):
-            return Column(heading, "number", cells)
+            return PageColumn(heading, "number", cells)
         is_prose = any(len(cell.text) > _LONG_TEXT for cell in cells)
-        return Column(heading, "prose" if is_prose else "name", cells)
+        return PageColumn(heading, "prose" if is_prose else "name", cells)
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +75,9 @@ class Page:
     highlights: Sequence[Highlight] = ()
     distrust: Sequence[str] = ()
     # The tables that belong to the answer, and so come before the plots.
-    key_tables: Sequence[Table] = ()
+    key_tables: Sequence[PageTable] = ()
     charts: Sequence[Chart] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[PageTable] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
 
     def to_html(self) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pymc_splice.files import prepare_folder
 from pymc_splice.views.report.options import ReportOptions
-from pymc_splice.views.report.page import Page, Table
+from pymc_splice.views.report.page import Page, PageTable
 from pymc_splice.views.report.risk import risk_formats, risk_frame
 from pymc_splice.views.report.tables import format_number, write_csv
 from pymc_splice.views.report.wording import chance, counted
@@ -74,12 +74,14 @@ def zoo_page(figures: ZooFigures) -> Page:
     )
 
 
-def _risk_table(figures: ZooFigures) -> Table:
+def _risk_table(figures: ZooFigures) -> PageTable:
     frame = risk_frame(figures.risk, figures.options.interval)
-    return Table("Risk figures", frame, RISK_CAPTION, risk_formats(frame), rows_shown=len(frame))
+    return PageTable(
+        "Risk figures", frame, RISK_CAPTION, risk_formats(frame), rows_shown=len(frame)
+    )
 
 
-def _largest_table(figures: ZooFigures) -> Table:
+def _largest_table(figures: ZooFigures) -> PageTable:
     check = figures.largest
     headings = {
         "observed": "Claim",
@@ -94,10 +96,10 @@ def _largest_table(figures: ZooFigures) -> Table:
         f"The largest claims, beside what {check.model} predicts for as many claims. A chance near "
         f"0% means that the model's tail is too light, and near 100% too heavy. {verdict}"
     )
-    return Table("The largest claims", frame, caption, {"Chance of a larger one": chance})
+    return PageTable("The largest claims", frame, caption, {"Chance of a larger one": chance})
 
 
-def _ranking_table(zoo: Zoo) -> Table:
+def _ranking_table(zoo: Zoo) -> PageTable:
     share = "Weight" if zoo.weights else "Probability"
     headings = {
         "model": "Model",
@@ -119,4 +121,4 @@ def _ranking_table(zoo: Zoo) -> Table:
         "medians. The evidence is ruled by the many small claims, so read it beside the check of "
         "the largest."
     )
-    return Table("Ranking", frame, caption, formats, rows_shown=15)
+    return PageTable("Ranking", frame, caption, formats, rows_shown=15)

@@ -16,7 +16,7 @@ from pymc_splice.files import prepare_folder
 from pymc_splice.views.plots import canvas
 from pymc_splice.views.report.charts import Chart, chart
 from pymc_splice.views.report.options import ReportOptions
-from pymc_splice.views.report.page import Page, Table
+from pymc_splice.views.report.page import Page, PageTable
 from pymc_splice.views.report.risk import figure_name, risk_formats, risk_frame
 from pymc_splice.views.report.tables import format_number, write_csv
 from pymc_splice.views.report.wording import chance, counted, estimate, level_name, listed
@@ -111,7 +111,7 @@ def _page(segments: Segments, figures: Mapping[str, ZooFigures], rate: float | N
         distrust=[*_doubts(segments, figures), ASSUMPTIONS],
         key_tables=[_summary(segments, figures, frames), *_left_out(segments)],
         charts=_charts(segments, figures, frames),
-        tables=[Table("Risk figures", risk, RISK_CAPTION, risk_formats(risk), rows_shown=200)],
+        tables=[PageTable("Risk figures", risk, RISK_CAPTION, risk_formats(risk), rows_shown=200)],
         facts=facts | setting_facts(first.zoo),
     )
 
@@ -166,7 +166,7 @@ def _quoted(label: str) -> str:
 
 def _summary(
     segments: Segments, figures: Mapping[str, ZooFigures], frames: Mapping[str, pd.DataFrame]
-) -> Table:
+) -> PageTable:
     table = segments.table
     columns = {
         "Claims": table["claims"],
@@ -176,7 +176,7 @@ def _summary(
         **{title: frame["median"] for title, frame in frames.items()},
         "Chance of infinite mean": {k: own.infinite_mean_probability for k, own in figures.items()},
     }
-    return Table(
+    return PageTable(
         "Segments",
         pd.DataFrame(columns, index=table.index).rename_axis("Segment"),
         "The figures are averaged over all of a segment's models, and not only the best.",
@@ -184,11 +184,11 @@ def _summary(
     )
 
 
-def _left_out(segments: Segments) -> list[Table]:
+def _left_out(segments: Segments) -> list[PageTable]:
     if not segments.skipped:
         return []
     reasons = pd.Series(segments.skipped, name="Why").rename_axis("Segment").to_frame()
-    return [Table("Not fitted", reasons, "These segments have no figures.")]
+    return [PageTable("Not fitted", reasons, "These segments have no figures.")]
 
 
 def _charts(

@@ -56,7 +56,7 @@ def test_bins_keep_the_first_three_moments_on_each_side_of_any_threshold(below):
 def test_the_tuned_likelihood_is_that_of_the_law(tail, kind):
     blueprint = make_erlang_blueprint(claims(150, kind), tail, "default", None)
     rng = np.random.default_rng(2)
-    rough, fine = sampler.make_bridges(blueprint, 1, rng)
+    rough, fine = sampler.make_paths(blueprint, 1, rng)
     points = rough.draw(rng, 60)
     frames, _ = rough.space.frames(points[:, : rough.space.dimension])
     expected = blueprint.log_likelihood(sampler._variables(rough, points, rng))["loss"].sum(axis=1)

@@ -13,7 +13,7 @@ from pymc_splice.models.one_parameter.law import (
     INVERSE_GAMMA_PARETO,
     ONE_PARAMETER,
 )
-from pymc_splice.models.one_parameter.likelihood import Likelihood
+from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood
 from pymc_splice.models.one_parameter.posterior import ExactPosterior, exact_posterior
 from pymc_splice.priors.mixture import MixturePrior
 
@@ -68,7 +68,9 @@ def quadrature(form, losses, prior, low, high, nodes=8):
 
 
 def posterior_of(form, losses, prior, method="exact"):
-    return ExactPosterior(Likelihood(OneParameterBlueprint.checked(form, losses, prior)), method)
+    return ExactPosterior(
+        ThresholdLikelihood(OneParameterBlueprint.checked(form, losses, prior)), method
+    )
 
 
 def draws(form, count, unit=1.0):

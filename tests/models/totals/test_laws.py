@@ -9,7 +9,7 @@ from pymc_splice.families.registry import FAMILIES
 from pymc_splice.models.totals.laws.compound import Compound
 from pymc_splice.models.totals.laws.laplace import Inversion
 from pymc_splice.models.totals.laws.likelihood import CompoundLikelihood
-from pymc_splice.models.totals.laws.severities import Severity, severity_named
+from pymc_splice.models.totals.laws.severities import ClaimSize, severity_named
 
 COUNTS = [
     (Poisson(4.0), stats.poisson(4)),
@@ -18,7 +18,7 @@ COUNTS = [
 ]
 
 
-class Unlisted(light.Gamma):
+class Unlisted(light.GammaLaw):
     """Stands for a thirteenth family: no shortcut knows it."""
 
     name = "unlisted"
@@ -54,7 +54,7 @@ def test_inversion_matches_the_series_of_gamma_sums(mean, shape, x, sharpness):
     n = np.arange(1, 2 * mean + 60)[:, None]
     weights, sums = stats.poisson.pmf(n, mean), stats.gamma(n * shape)
     inversion = Inversion(x, sharpness=sharpness)
-    laws = light.Gamma([[shape]], [[1.0]]), Poisson([[mean]])
+    laws = light.GammaLaw([[shape]], [[1.0]]), Poisson([[mean]])
     np.testing.assert_allclose(inversion.density(*laws)[0], (weights * sums.pdf(x)).sum(0), 1e-5)
     np.testing.assert_allclose(inversion.survival(*laws)[0], (weights * sums.sf(x)).sum(0), 0, 1e-8)
 
@@ -108,7 +108,7 @@ def test_stop_loss_with_exposure_matches_the_series(name):
     np.testing.assert_allclose(found, np.log(expected), atol=1e-6)
 
 
-SEVERITIES = [*map(severity_named, [*FAMILIES, "dependent_exponential"]), Severity(Unlisted)]
+SEVERITIES = [*map(severity_named, [*FAMILIES, "dependent_exponential"]), ClaimSize(Unlisted)]
 SUMMARIES = [Summary("max"), Summary("quota_share", 0.4), Summary("stop_loss", 1.0, 2.0)]
 
 

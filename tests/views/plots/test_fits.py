@@ -14,7 +14,7 @@ from scipy import integrate, stats
 import pymc_splice as ps
 from pymc_splice.core.ensemble import Ensemble, Member
 from pymc_splice.core.fitted import Fitted
-from pymc_splice.families.light import Lognormal
+from pymc_splice.families.light import LognormalLaw
 from pymc_splice.families.structure import Structure
 from pymc_splice.models.composite.blueprint import make_blueprints
 from pymc_splice.views.plots.canvas import short_number
@@ -32,7 +32,7 @@ def posterior(name, losses, **draws):
 
 
 def maximum_likelihood(losses):
-    return SimpleNamespace(law=Lognormal(7.0, 1.2), losses=losses)
+    return SimpleNamespace(law=LognormalLaw(7.0, 1.2), losses=losses)
 
 
 def drawn(plot, fit, **options):

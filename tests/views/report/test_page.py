@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pymc_splice.views.report.page import Page, Table
+from pymc_splice.views.report.page import Page, PageTable
 from pymc_splice.zoo.report.page import write_outputs
 
 NAME = "<script>document.title='run'</script> $\\x{$ \x07火 " + "long" * 20
@@ -54,7 +54,7 @@ def test_users_text_stays_text(tab, report):
 
 def test_tables_sort_by_value_and_unfold(tab, tmp_path):
     frame = pd.DataFrame({"name": list("abcde"), "value": [9.0, np.nan, np.inf, -2.0, 1000.0]})
-    Page("Title", tables=[Table("Table", frame, rows_shown=3)]).write(tmp_path / "page.html")
+    Page("Title", tables=[PageTable("Table", frame, rows_shown=3)]).write(tmp_path / "page.html")
     tab.goto((tmp_path / "page.html").as_uri())
 
     def after_pressing(name):

@@ -12,7 +12,7 @@ from pymc_splice.models.totals.abc.budget import Budget
 from pymc_splice.models.totals.abc.distance import Matcher
 from pymc_splice.models.totals.abc.population import Cloud, Population
 from pymc_splice.models.totals.abc.proposal import KernelDensity
-from pymc_splice.samplers.smc import Bridge
+from pymc_splice.samplers.smc import TemperingPath
 
 # Small generations find the posterior, until at most this share of the budget is spent. One under
 # way may go on to the second share. The last generation has the rest.
@@ -29,7 +29,7 @@ _FEWEST_FOR_A_PROPOSAL = 8.0
 _FEWEST_FOR_A_RESULT = 3.0
 
 
-class Simulation(Bridge):
+class Simulation(TemperingPath):
     """A model to simulate. Its target is the prior, times any likelihood that is known."""
 
     matcher: Matcher

@@ -24,7 +24,7 @@ from pymc_splice.models.totals.abc.generations import AbcRun, Simulation
 from pymc_splice.models.totals.blueprint import GENERATION_STATISTICS
 from pymc_splice.models.totals.sampler import matcher_for
 from pymc_splice.samplers.effort import RandomSeed
-from pymc_splice.samplers.graph.path import GraphBridge
+from pymc_splice.samplers.graph.path import GraphPath
 from pymc_splice.samplers.smc import systematic_rows
 
 
@@ -34,7 +34,7 @@ def has_simulated_totals(model: pm.Model) -> bool:
     return is_ours and isinstance(getattr(model["total"].owner, "op", None), SimulatorRV)
 
 
-class _GraphSimulation(GraphBridge, Simulation):
+class _GraphSimulation(GraphPath, Simulation):
     def __init__(self, model: pm.Model, distance: str, options: Mapping[str, Any] | None) -> None:
         if not has_simulated_totals(model):
             raise InputError(

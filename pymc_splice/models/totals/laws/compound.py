@@ -10,7 +10,7 @@ from pymc_splice.data.totals import MOST_CLAIMS, Totals
 from pymc_splice.families.counts import CountLaw
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array
-from pymc_splice.models.totals.laws.severities import Severity
+from pymc_splice.models.totals.laws.severities import ClaimSize
 from pymc_splice.models.totals.laws.sums import draw_maxima, draw_sums, has_closed_sum
 
 Values = Mapping[str, Array]
@@ -21,7 +21,7 @@ class Compound:
     """Its variables are named ``frequency_<parameter>`` and ``severity_<parameter>``."""
 
     frequency: type[CountLaw]
-    severity: Severity
+    severity: ClaimSize
 
     @property
     def name(self) -> str:

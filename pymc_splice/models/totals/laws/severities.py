@@ -11,7 +11,7 @@ from pymc_splice.errors import unknown_name
 from pymc_splice.families.counts import CountLaw
 from pymc_splice.families.family import Family, Role
 from pymc_splice.families.law import Law
-from pymc_splice.families.light import Exponential
+from pymc_splice.families.light import ExponentialLaw
 from pymc_splice.families.ops import Array, quietly
 from pymc_splice.families.registry import FAMILIES
 
@@ -19,7 +19,7 @@ _MOST_TERMS = 400
 
 
 @dataclass(frozen=True)
-class Severity:
+class ClaimSize:
     """Claims of one family, independent of each other and of their number."""
 
     family: type[Family]
@@ -54,10 +54,10 @@ class Severity:
 
 
 @dataclass(frozen=True)
-class DependentExponential(Severity):
+class DependentExponential(ClaimSize):
     """Exponential claims whose mean is scale * exp(delta * count)."""
 
-    family: type[Family] = Exponential
+    family: type[Family] = ExponentialLaw
     is_independent: ClassVar[bool] = False
 
     @property
@@ -70,7 +70,9 @@ class DependentExponential(Severity):
 
     @quietly
     def given(self, values: Mapping[str, Array], count: Array) -> Family:
-        return Exponential(np.exp(np.clip(-values["delta"] * count, -600, 600)) / values["scale"])
+        return ExponentialLaw(
+            np.exp(np.clip(-values["delta"] * count, -600, 600)) / values["scale"]
+        )
 
     def claim_law(self, values: Mapping[str, Array], frequency: CountLaw) -> Law:
         columns = {name: np.asarray(value)[..., None] for name, value in values.items()}
@@ -140,8 +142,8 @@ def count_terms(frequency: CountLaw, fineness: int = 1) -> tuple[np.ndarray, np.
     return counts, frequency.log_mass(counts) + np.log(stride)
 
 
-def severity_named(name: str) -> Severity:
-    known = {key: Severity(family) for key, family in FAMILIES.items()}
+def severity_named(name: str) -> ClaimSize:
+    known = {key: ClaimSize(family) for key, family in FAMILIES.items()}
     known[DependentExponential().name] = DependentExponential()
     if not isinstance(name, str) or name not in known:
         raise unknown_name("severity", name, known)

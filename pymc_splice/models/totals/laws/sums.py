@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 
 from pymc_splice.families.family import Family, HazardFamily
-from pymc_splice.families.heavy import InverseGamma
-from pymc_splice.families.light import Exponential, Gamma, InverseGaussian, Lognormal
+from pymc_splice.families.heavy import InverseGammaLaw
+from pymc_splice.families.light import ExponentialLaw, GammaLaw, InverseGaussianLaw, LognormalLaw
 from pymc_splice.families.ops import Array, quietly
 from pymc_splice.families.variates import Shape, exponentials, gammas, lognormals, uniforms
 
@@ -23,15 +23,15 @@ _TINY = float(np.finfo(float).tiny)
 
 # Shortcuts only. They go by exact type, since a subclass may have changed the formulas.
 _SUMS: dict[type[Family], Callable[[Any, Array], Family]] = {
-    Exponential: lambda law, n: Gamma(n, 1 / law.rate),
-    Gamma: lambda law, n: Gamma(n * law.shape, law.scale),
-    InverseGaussian: lambda law, n: InverseGaussian(n * law.mean, n**2 * law.shape),
+    ExponentialLaw: lambda law, n: GammaLaw(n, 1 / law.rate),
+    GammaLaw: lambda law, n: GammaLaw(n * law.shape, law.scale),
+    InverseGaussianLaw: lambda law, n: InverseGaussianLaw(n * law.mean, n**2 * law.shape),
 }
 _DRAWS: dict[type[Family], Callable[[Any, np.random.Generator, Shape], np.ndarray]] = {
-    Gamma: lambda law, rng, n: law.scale * gammas(rng, law.shape, n),
-    InverseGamma: lambda law, rng, n: law.scale / gammas(rng, law.shape, n),
-    InverseGaussian: lambda law, rng, n: rng.wald(law.mean, law.shape, n),
-    Lognormal: lambda law, rng, n: lognormals(rng, law.mu, law.sigma, n),
+    GammaLaw: lambda law, rng, n: law.scale * gammas(rng, law.shape, n),
+    InverseGammaLaw: lambda law, rng, n: law.scale / gammas(rng, law.shape, n),
+    InverseGaussianLaw: lambda law, rng, n: rng.wald(law.mean, law.shape, n),
+    LognormalLaw: lambda law, rng, n: lognormals(rng, law.mu, law.sigma, n),
 }
 
 

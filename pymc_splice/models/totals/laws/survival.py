@@ -8,7 +8,7 @@ from pymc_splice.families.family import Family
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.totals.laws.compound import Compound, Values
 from pymc_splice.models.totals.laws.laplace import Inversion
-from pymc_splice.models.totals.laws.severities import Severity, count_terms
+from pymc_splice.models.totals.laws.severities import ClaimSize, count_terms
 from pymc_splice.models.totals.laws.sums import rearranged, sum_law
 
 # Below this the inversion's error would show, and the claim's own tail takes over.
@@ -71,7 +71,7 @@ def _by_inversion(
 
 
 def _by_series(
-    severity: Severity, own: Values, frequency: CountLaw, gross: np.ndarray, is_maximum: bool
+    severity: ClaimSize, own: Values, frequency: CountLaw, gross: np.ndarray, is_maximum: bool
 ) -> np.ndarray:
     counts, log_weights = count_terms(frequency)
     survival = np.zeros((len(counts), len(gross)))
