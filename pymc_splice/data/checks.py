@@ -7,6 +7,8 @@ import numpy as np
 from pymc_splice.errors import InputError
 
 _SHOWN = 3
+# Sums of counts stay exact as floats up to here.
+MOST_CLAIMS = 2**53
 
 
 def as_column(name: str, values: Any, count: int | None = None) -> np.ndarray:
@@ -46,12 +48,30 @@ def as_flags(name: str, values: Any, count: int) -> np.ndarray:
     return numbers == 1
 
 
-def refuse(bad: np.ndarray, amount: np.ndarray, fault: str, remedy: str) -> None:
-    """Raise if any amount is bad, with their count and the first few."""
+def as_counts(values: Any, size: int) -> np.ndarray:
+    """The whole number of claims in each of `size` rows. None means one each."""
+    if values is None:
+        return np.broadcast_to(np.int64(1), size)
+    counts = as_column("count", values, size)
+    if (wrong := np.flatnonzero(~(counts >= 0) | (counts != np.floor(counts)))).size:
+        raise InputError(
+            f"count must be a whole number of claims, zero or more, but is {counts[wrong[0]]:g} "
+            f"at position {wrong[0]}. Shares and weights cannot stand in for counts."
+        )
+    if counts.sum() > MOST_CLAIMS:
+        raise InputError(f"The counts add up to {counts.sum():g} claims. Check the column.")
+    return counts.astype(np.int64)
+
+
+def refuse(
+    bad: np.ndarray, amount: np.ndarray, fault: str, remedy: str, places: np.ndarray | None = None
+) -> None:
+    """Raise if any amount is bad. `places` are the positions that the caller knows them by."""
     if not bad.any():
         return
     positions = np.flatnonzero(bad)
-    shown = ", ".join(f"{amount[at]:g} at position {at}" for at in positions[:_SHOWN])
+    places = np.arange(len(amount)) if places is None else places
+    shown = ", ".join(f"{amount[at]:g} at position {places[at]}" for at in positions[:_SHOWN])
     subject = "1 amount is" if positions.size == 1 else f"{positions.size:,} amounts are"
     more = ", ..." if positions.size > _SHOWN else ""
     raise InputError(f"{subject} {fault} ({shown}{more}). {remedy}")

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymc_splice.data.checks import as_column, as_flags, refuse
+from pymc_splice.data.checks import as_column, as_counts, as_flags, refuse
+from pymc_splice.data.counted import Counted, distinct_rows
 from pymc_splice.errors import InputError, positive_number
 
 
@@ -20,6 +21,9 @@ class Losses:
     amount
         The claims, each finite and above zero. Zero is allowed only as the lower end of an
         interval, which is how a left-censored claim is given.
+    count
+        The number of claims that each row stands for, when the claims are kept as a tally. The
+        fit is that of the rows written out. Rows with a count of zero are left out.
     censored
         True where the loss is at least its amount, as at a policy limit.
     upper
@@ -41,6 +45,9 @@ class Losses:
 
     Attributes
     ----------
+    n_rows, count
+        Every array has one entry for each row, and a row stands for `count` claims: 1, unless the
+        claims are a tally. ``len(losses)`` is the number of claims.
     lower, upper
         The interval that holds each loss. The two are equal for an exact claim.
     truncation_low, truncation_high
@@ -51,6 +58,7 @@ class Losses:
         self,
         amount: ArrayLike,
         *,
+        count: ArrayLike | None = None,
         censored: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         truncation: Sequence[Any] | None = None,
@@ -64,30 +72,39 @@ class Losses:
         own_name = getattr(amount, "name", None)
         self.name = name or (own_name if isinstance(own_name, str) and own_name else "loss")
         self.notes = tuple(notes)
-        self.amount = as_column("amount", amount)
-        self._stated_upper = _stated_upper(self.amount, censored, upper)
-        self.truncation_low, self.truncation_high = truncation_bounds(truncation, len(self))
+        amount = as_column("amount", amount)
+        size = len(amount)
+        counts = as_counts(count, size)
+        held = np.flatnonzero(counts) if count is not None and not counts.all() else slice(None)
+        self.amount, self.count = amount[held], counts[held]
+        self._claims = size if count is None else int(counts.sum())
+        self._stated_upper = _stated_upper(amount, censored, upper, counts > 0)[held]
+        low, high = truncation_bounds(truncation, size)
+        self.truncation_low, self.truncation_high = low[held], high[held]
         self.resolution = None if resolution is None else positive_number("resolution", resolution)
         self.point_masses = np.unique(
             [] if point_masses is None else as_column("point_masses", np.atleast_1d(point_masses))
         )
-        self.group = _labels("group", group, len(self))
-        self.date = _labels("date", date, len(self))
-        self.lower, self.upper = self._intervals()
+        self.group = _labels("group", group, size, held)
+        self.date = _labels("date", date, size, held)
+        self.lower, self.upper = self._intervals(held)
         self._check_point_masses()
         # Models and caches hold on to these arrays.
-        for array in (self.lower, self.upper, *self.to_arrays().values()):
+        for array in (self.lower, self.upper, self.count, *self.to_arrays().values()):
             array.flags.writeable = False
 
     def __len__(self) -> int:
-        return len(self.amount)
+        return self._claims
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
-        return np.array(self.amount, dtype=dtype, copy=copy)
+        amount = np.repeat(self.amount, self.count) if self.is_tally else self.amount
+        return np.array(amount, dtype=dtype, copy=copy)
 
     def __repr__(self) -> str:
         parts = [f"{len(self):,} claims from {self.amount.min():g} to {self.amount.max():g}"]
-        if unknown := np.count_nonzero(self._stated_upper > self.amount):
+        if self.is_tally:
+            parts.append(f"in {self.n_rows:,} rows")
+        if unknown := self.claims_where(self._stated_upper > self.amount):
             parts.append(f"{unknown:,} censored")
         if self.truncation != (None, None):
             parts.append(f"truncation={self.truncation}")
@@ -96,6 +113,25 @@ class Losses:
         if self.point_masses.size:
             parts.append(f"point_masses={self.point_masses.tolist()}")
         return f"Losses({', '.join(parts)})"
+
+    @property
+    def n_rows(self) -> int:
+        """The length of every array. It is below ``len(losses)`` for a tally."""
+        return len(self.amount)
+
+    @property
+    def is_tally(self) -> bool:
+        """True if some row stands for several claims."""
+        return len(self) > self.n_rows
+
+    def claims_where(self, rows: np.ndarray) -> int:
+        """The number of claims in the rows that a mask or an array of positions picks."""
+        return int(self.count[rows].sum())
+
+    @cached_property
+    def ordered(self) -> Counted:
+        """The `typical` amounts in order, for ranks, quantiles and moments that heed the counts."""
+        return Counted(self.typical, self.count)
 
     @property
     def censored(self) -> np.ndarray:
@@ -139,27 +175,42 @@ class Losses:
     def fingerprint(self) -> str:
         """Equal for two sets of losses just when their likelihoods are of the same data."""
         rows = np.stack([self.lower, self.upper, self.truncation_low, self.truncation_high])
-        ordered = np.ascontiguousarray(rows[:, np.lexsort(rows)])
-        return hashlib.sha256(ordered.tobytes() + self.point_masses.tobytes()).hexdigest()
+        distinct, counts = distinct_rows(rows, self.count)
+        parts = rows[:, distinct], counts, self.point_masses
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
-    def select(self, rows: ArrayLike) -> "Losses":
-        """The claims that a mask or an array of positions picks, recorded in the same way."""
+    def select(self, rows: ArrayLike, *, count: ArrayLike | None = None) -> "Losses":
+        """The rows that a mask or an array of positions picks, recorded in the same way.
+
+        They keep their counts, unless `count` gives new ones for the picked rows.
+        """
         rows = np.asarray(rows)
+        amount = self.amount[rows]
+        counts = self.count[rows] if count is None else as_counts(count, len(amount))
         return Losses(
-            self.amount[rows],
+            amount,
+            count=counts,
             upper=self._stated_upper[rows],
             truncation=(self.truncation_low[rows], self.truncation_high[rows]),
             resolution=self.resolution,
-            point_masses=np.intersect1d(self.point_masses, self.amount[rows]),
+            point_masses=np.intersect1d(self.point_masses, amount[counts > 0]),
             group=None if self.group is None else self.group[rows],
             date=None if self.date is None else self.date[rows],
             name=self.name,
             notes=self.notes,
         )
 
+    def written_out(self) -> "Losses":
+        """The same claims with one row each."""
+        if not self.is_tally:
+            return self
+        return self.select(np.repeat(np.arange(self.n_rows), self.count), count=1)
+
     def to_arrays(self) -> dict[str, np.ndarray]:
         """The columns that a likelihood needs, without those that hold only defaults."""
         arrays = {"amount": self.amount}
+        if self.is_tally:
+            arrays["count"] = self.count
         if np.any(self._stated_upper > self.amount):
             arrays["upper"] = self._stated_upper
         if self.own_truncation.any():
@@ -183,9 +234,11 @@ class Losses:
         options = dict(record)
         if "truncation_low" in arrays:
             options["truncation"] = (arrays["truncation_low"], arrays["truncation_high"])
-        return cls(arrays["amount"], upper=arrays.get("upper"), **options)
+        return cls(
+            arrays["amount"], count=arrays.get("count"), upper=arrays.get("upper"), **options
+        )
 
-    def _intervals(self) -> tuple[np.ndarray, np.ndarray]:
+    def _intervals(self, held: np.ndarray | slice) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = self.amount, self._stated_upper
         if not (self.resolution or self.truncation != (None, None) or self.own_truncation.any()):
             return lower, upper
@@ -195,11 +248,13 @@ class Losses:
             lower, upper = lower - half_step, upper + half_step
         lower = np.maximum(lower, self.truncation_low)
         upper = np.minimum(upper, self.truncation_high)
+        positions = None if isinstance(held, slice) else held
         refuse(
             (lower >= upper) & (self._stated_upper > self.amount),
             self.amount,
             "censored to an interval outside the truncation range",
             "Widen the truncation, or remove them.",
+            positions,
         )
         outside = (self.amount < self.truncation_low) & (self._stated_upper == self.amount)
         low, high = self.support
@@ -209,6 +264,7 @@ class Losses:
             "outside the truncation range"
             + ("" if self.own_truncation.any() else f" from {low:g} to {high:g}"),
             "Widen the truncation, or remove them.",
+            positions,
         )
         return lower, upper
 
@@ -229,23 +285,29 @@ def as_losses(losses: Losses | ArrayLike) -> Losses:
 
 
 def _stated_upper(
-    amount: np.ndarray, censored: ArrayLike | None, upper: ArrayLike | None
+    amount: np.ndarray, censored: ArrayLike | None, upper: ArrayLike | None, held: np.ndarray
 ) -> np.ndarray:
     if not amount.size:
         raise InputError("There are no claims: the data are empty. Give a column of amounts.")
-    refuse(np.isnan(amount), amount, "missing (NaN)", "Remove them.")
-    refuse(np.isinf(amount), amount, "infinite", "Remove them, or give them as censored.")
-    refuse(amount < 0, amount, "negative", "Remove them: a loss must be above zero.")
+    if not held.any():
+        raise InputError("There are no claims: every count is zero.")
+
+    def check(bad: np.ndarray, fault: str, remedy: str) -> None:
+        refuse(bad & held, amount, fault, remedy)
+
+    check(np.isnan(amount), "missing (NaN)", "Remove them.")
+    check(np.isinf(amount), "infinite", "Remove them, or give them as censored.")
+    check(amount < 0, "negative", "Remove them: a loss must be above zero.")
     bound = amount
     if upper is not None:
         bound = as_column("upper", upper, len(amount))
         bound = np.where(np.isnan(bound), amount, bound)
-    refuse(bound < amount, amount, "above the upper bound", "Put the bounds in the right order.")
+    check(bound < amount, "above the upper bound", "Put the bounds in the right order.")
     if censored is not None:
         flags = as_flags("censored", censored, len(amount))
         bound = np.where(flags & (bound == amount), np.inf, bound)
     is_interval = (bound > amount) & np.isfinite(bound)
-    refuse((amount == 0) & ~is_interval, amount, "zero", "Remove them: a loss must be above zero.")
+    check((amount == 0) & ~is_interval, "zero", "Remove them: a loss must be above zero.")
     return bound
 
 
@@ -277,10 +339,12 @@ def truncation_bounds(truncation: Any, count: int) -> tuple[np.ndarray, np.ndarr
     return np.broadcast_to(low, count), np.broadcast_to(high, count)
 
 
-def _labels(name: str, labels: ArrayLike | None, count: int) -> np.ndarray | None:
+def _labels(
+    name: str, labels: ArrayLike | None, count: int, held: np.ndarray | slice
+) -> np.ndarray | None:
     if labels is None:
         return None
     column = np.array(labels)
     if column.shape != (count,):
         raise InputError(f"{name} has {column.size} values for {count} claims. Give one a claim.")
-    return column
+    return column[held]
