@@ -1,70 +1,69 @@
 import doctest
-import re
-import shlex
-from pathlib import Path
+import subprocess
+import sys
 
-import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
 import pytest
+from run_examples import ROOT, pages_with_examples
 
 import pymc_splice as ps
-from pymc_splice.cli.main import build_parser, main
 
-ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FENCE = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-COMMAND = re.compile(r"^\$ pymc-splice (.*)", re.MULTILINE)
 PUBLIC = {
     f"{prefix}{name}": getattr(module, name)
     for prefix, module in (("", ps), ("empirical.", ps.empirical), ("plots.", ps.plots))
     for name in module.__all__
     if name not in ("empirical", "plots")
 }
+PAGE = """Text.
+
+```python
+import warnings, matplotlib.pyplot as plt, pymc_splice as ps
+warnings.warn("Too few claims.", ps.FitWarning)
+print(plt.plot([0, 1]) and 6 * 7)
+```
+{}
+![A line](line.png)
+
+```python
+silent = 1
+```
+
+```console
+$ head -1 claims.csv
+{}```
+"""
 
 
-@pytest.fixture
-def in_a_folder_with_claims(tmp_path, monkeypatch):
-    """The file that the manual calls claims.csv."""
-    rng = np.random.default_rng(1)
-    loss = np.where(
-        rng.random(600) < 0.85, rng.lognormal(0.3, 0.7, 600), 4 + 4 * rng.pareto(1.7, 600)
-    )
-    limit = rng.choice([25, 100, 250], 600)
-    peril = rng.choice(["fire", "storm", "water"], 600)
-    claims = {"paid": np.minimum(loss, limit).round(4), "policy limit": limit, "peril": peril}
-    pd.DataFrame(claims).to_csv(tmp_path / "claims.csv", index=False)
-    monkeypatch.chdir(tmp_path)
-    yield
-    plt.close("all")
-
-
-def run_command(line):
-    words = shlex.split(line, comments=True)
-    args = build_parser().parse_args(words)
-    # These are slow or need a cluster, and have tests of their own. Their flags are still checked.
-    if words[0] in ("groups", "aggregate") or getattr(args, "scheduler", None):
-        return
-    if words[0] == "fit" and not args.models:
-        words += ["--models", "lognormal-pareto-*,lognormal-gpd-*"]
-    assert main(words) == 0, line
+def run_examples(*words):
+    command = [sys.executable, ROOT / "docs" / "run_examples.py", *words]
+    return subprocess.run(command, capture_output=True, text=True, timeout=900)
 
 
 @pytest.mark.examples
-@pytest.mark.usefixtures("in_a_folder_with_claims")
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if FENCE.search(page.read_text("utf-8"))], ids=lambda p: p.stem
-)
-def test_the_examples_of_a_page_run_from_top_to_bottom(page):
-    text, names = page.read_text("utf-8"), {}
-    for block in FENCE.finditer(text):
-        if block[1] == "python":
-            # Padded, so that a traceback gives the page's own line.
-            padding = "\n" * text.count("\n", 0, block.start(2))
-            exec(compile(padding + block[2], str(page), "exec"), names)
-        else:
-            for line in COMMAND.findall(block[2]):
-                run_command(line)
+@pytest.mark.parametrize("page", pages_with_examples(), ids=lambda page: page.stem)
+def test_the_examples_of_a_page_run_and_print_what_it_shows(page):
+    done = run_examples("--check", page)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.examples
+def test_stale_output_fails_the_check_and_a_run_rewrites_it(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(PAGE.format("\n```output\nSomething else\n```\n", "old\n"))
+    assert "Too few claims" in run_examples("--check", page).stderr
+    assert run_examples(page).returncode == 0
+    output = "\n```output\nFitWarning: Too few claims.\n42\n```\n"
+    assert page.read_text() == PAGE.format(output, "paid,policy limit,peril\n")
+    assert (tmp_path / "line.png").exists()
+    assert run_examples("--check", page).returncode == 0
+
+
+@pytest.mark.examples
+@pytest.mark.parametrize("line", ["pymc-splice describe missing.csv", "cat missing.csv"])
+def test_a_command_that_fails_fails_its_page(line, tmp_path):
+    (page := tmp_path / "page.md").write_text(f"```console\n$ {line}\n```\n")
+    done = run_examples(page)
+    assert done.returncode != 0 and "missing.csv" in done.stderr
 
 
 @pytest.mark.examples
