@@ -3,6 +3,7 @@
 import numpy as np
 
 from pymc_splice.core.fitted import Fitted
+from pymc_splice.data.counted import Counted
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
 
@@ -16,19 +17,18 @@ def handful(losses: Losses) -> int:
     return int(np.clip(len(losses) // 20, 10, 20))
 
 
-def distinct_amounts(losses: Losses) -> np.ndarray:
+def distinct_amounts(losses: Losses) -> Counted:
     """In order. A tie counts once, unless it is an interval, on which no density can spike."""
-    is_tie = losses.exact & ~losses.at_point_mass
-    return np.sort(
-        np.concatenate([np.unique(losses.amount[is_tie]), losses.typical[~losses.exact]])
-    )
+    ties, vague = np.unique(losses.amount[losses.exact & ~losses.at_point_mass]), ~losses.exact
+    counts = np.append(np.ones(len(ties), dtype=np.int64), losses.count[vague])
+    return Counted(np.append(ties, losses.typical[vague]), counts)
 
 
-def few_claims_doubts(fitted: Fitted, distinct: np.ndarray, fewest: int) -> list[Doubt]:
+def few_claims_doubts(fitted: Fitted, distinct: Counted, fewest: int) -> list[Doubt]:
     if "threshold" not in fitted.values:
         return []
     thresholds = fitted.values["threshold"]
-    below = np.searchsorted(distinct, thresholds)
+    below = distinct.below(thresholds)
     for side, counts in (("body", below), ("tail", len(distinct) - below)):
         if np.mean(is_few := counts < fewest) > (_LIKELY if fewest <= UNIDENTIFIED else 0.5):
             return [
@@ -42,14 +42,14 @@ def few_claims_doubts(fitted: Fitted, distinct: np.ndarray, fewest: int) -> list
     return []
 
 
-def edge_doubts(fitted: Fitted, distinct: np.ndarray) -> list[Doubt]:
+def edge_doubts(fitted: Fitted, distinct: Counted) -> list[Doubt]:
     """A threshold that crowds an end of its prior's range was placed by the prior."""
     prior = fitted.blueprint.priors.get("threshold")
     if prior is None:
         return []
-    first, last = np.searchsorted(distinct, prior.bounds)
+    first, last = distinct.below(prior.bounds)
     near = np.clip((last - first) // 200, 1, 5)
-    rank = np.searchsorted(distinct, np.median(fitted.values["threshold"]))
+    rank = distinct.below(np.median(fitted.values["threshold"]))
     for end, gap, bound in zip(
         ("lower", "upper"), (rank - first, last - rank), prior.bounds, strict=True
     ):

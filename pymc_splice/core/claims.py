@@ -70,12 +70,13 @@ class ClaimsBlueprint(Blueprint):
         from pymc_splice.distributions.law_rv import LawRV
 
         losses = self.losses
-        loss = LawRV.build(recipe, *values, label=label, losses=losses, size=(len(losses),))
+        loss = LawRV.build(recipe, *values, label=label, losses=losses, size=(losses.n_rows,))
         observed = np.array(losses.amount)
         pm.modelcontext(None).register_rv(loss, "loss", observed=observed, dims=("claim",))
 
     def log_likelihood(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        return {"loss": claim_log_likelihood(self.law(values), self.losses, batch_ndim=1).T}
+        each = claim_log_likelihood(self.law(values), self.losses, batch_ndim=1).T
+        return {"loss": each * self.losses.count if self.losses.is_tally else each}
 
     def claim_rows(self) -> ClaimRows:
         return ClaimRows.of(self.losses)
@@ -88,7 +89,7 @@ class ClaimsBlueprint(Blueprint):
     def coords(self) -> dict[str, Sequence[Any]]:
         labels = [f"{amount:.15g}" for amount in self.losses.point_masses]
         tariffs = {"tariff": [*labels, "other"]} if labels else {}
-        return {"claim": range(len(self.losses)), **tariffs}
+        return {"claim": range(self.losses.n_rows), **tariffs}
 
     @property
     def dims(self) -> dict[str, tuple[str, ...]]:

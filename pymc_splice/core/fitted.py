@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 DRAW_DIMS = ("chain", "draw")
 _POINTWISE_BLOCK = 2_000_000
+_MOST_POINTWISE = 250_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +116,7 @@ class Fitted:
         )
         if log_likelihood:
             groups["log_likelihood"] = self._dataset(self._pointwise(), DRAW_DIMS)
-        return groups
+        return with_one_entry_a_claim(groups)
 
     def to_fit(self, *, log_likelihood: bool = False) -> Fit:
         """The InferenceData or DataTree that the installed PyMC's samplers would return."""
@@ -147,6 +148,21 @@ class Fitted:
         return dataset.assign_coords(
             {d: np.asarray(labels.get(str(d), range(n))) for d, n in sizes}
         )
+
+
+def with_one_entry_a_claim(groups: dict[str, "xr.Dataset"]) -> dict[str, "xr.Dataset"]:
+    """Write out a tally's pointwise log-likelihood, or ArviZ would leave out whole rows."""
+    if "log_likelihood" not in groups or "loss_count" not in groups.get("constant_data", ()):
+        return groups
+    pointwise, count = groups["log_likelihood"], groups["constant_data"]["loss_count"]
+    if (claims := int(count.sum())) * pointwise["loss"].size / count.size > _MOST_POINTWISE:
+        raise InputError(
+            f"The pointwise log-likelihood of {claims:,} claims would take gigabytes. Leave out "
+            "log_likelihood=True: ps.information_criteria scores a tally by its rows."
+        )
+    rows = np.repeat(np.arange(count.size), count.to_numpy().astype(np.int64))
+    each = pointwise.assign(loss=pointwise["loss"] / count).isel(claim=rows)
+    return groups | {"log_likelihood": each.assign_coords(claim=np.arange(claims))}
 
 
 def doubt_attrs(doubts: Sequence[Doubt]) -> dict[str, str]:

@@ -9,7 +9,7 @@ import xarray as xr
 
 from pymc_splice.compat import Fit, compile_options, groups_of, make_fit
 from pymc_splice.core.blueprint import RECORD, kind_of
-from pymc_splice.core.fitted import doubt_attrs, doubts_in
+from pymc_splice.core.fitted import doubt_attrs, doubts_in, with_one_entry_a_claim
 from pymc_splice.core.seal import unchanged_blueprint
 from pymc_splice.distributions.spliced import SplicedRV
 from pymc_splice.doubts import Doubt, warn_of
@@ -107,7 +107,7 @@ def _sample_graph(
         coords={"chain": np.arange(trace.nchains)},
         attrs=doubt_attrs(found),
     )
-    return {**groups_of(fit), "sample_stats": stats}
+    return with_one_entry_a_claim({**groups_of(fit), "sample_stats": stats})
 
 
 def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> Any:

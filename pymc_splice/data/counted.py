@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 class Counted:
     """A sample as its distinct `values`, ascending, and the `counts` of claims at each."""
 
-    def __init__(self, values: np.ndarray, counts: np.ndarray) -> None:
-        if np.all(counts == 1):
+    def __init__(self, values: np.ndarray, counts: np.ndarray | None = None) -> None:
+        if counts is None or np.all(counts == 1):
             self.values, self.counts = np.unique(values, return_counts=True)
         else:
             self.values, place = np.unique(values, return_inverse=True)
@@ -30,6 +30,10 @@ class Counted:
 
     def log(self) -> Self:
         return type(self)(np.log(self.values), self.counts)
+
+    def where(self, chosen: np.ndarray) -> Self:
+        """The claims at the `values` that a mask picks."""
+        return type(self)(self.values[chosen], self.counts[chosen])
 
     def below(self, amount: ArrayLike) -> np.ndarray:
         """The number of claims strictly below each amount."""
@@ -60,5 +64,7 @@ def distinct_rows(columns: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, 
     """A position of each distinct row of stacked columns, in sorted order, and its total count."""
     order = np.lexsort(columns)
     ordered = columns[:, order]
-    first = np.flatnonzero(np.append(True, (ordered[:, 1:] != ordered[:, :-1]).any(0)))
+    is_first = np.ones(len(order), dtype=bool)
+    is_first[1:] = (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)
+    first = np.flatnonzero(is_first)
     return order[first], np.add.reduceat(counts[order], first)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from pymc_splice.data.counted import Counted
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.doubts import Doubt
 
@@ -74,7 +75,8 @@ def diagnose(losses: Losses | ArrayLike) -> Diagnosis:
     """
     losses = as_losses(losses)
     is_point = (losses.typical == losses.amount) & ~losses.censored & ~losses.at_point_mass
-    values, counts = np.unique(losses.amount[is_point], return_counts=True)
+    points = Counted(losses.amount[is_point], losses.count[is_point])
+    values, counts = points.values, points.counts
     if not values.size:
         return Diagnosis()
     step = _common_step(values) if len(values) >= 3 else None
@@ -247,12 +249,10 @@ def _threshold(
     gaps_used = min(int(counts.sum()) // 2, 100)
     if gaps_used < 15 or values[0] < 5 * grid:
         return None
-    ends = np.searchsorted(np.cumsum(counts), gaps_used + 1) + 1
+    reached, claims = np.cumsum(counts), np.arange(gaps_used + 1)
+    at = np.searchsorted(reached, claims, "right")
     # Spread each tie evenly over its step.
-    tied = np.repeat(counts[:ends], counts[:ends])
-    place = np.arange(len(tied)) - np.repeat(np.cumsum(counts[:ends]), counts[:ends]) + tied
-    spread = np.repeat(values[:ends], counts[:ends]) + grid * ((place + 0.5) / tied - 0.5)
-    smallest = np.sort(spread)[: gaps_used + 1]
+    smallest = np.sort(values[at] + grid * ((claims - reached[at] + 0.5) / counts[at] + 0.5))
     gaps, ranks = np.diff(np.log(smallest)), np.arange(1, gaps_used + 1)
     if not gaps.any():
         return None

@@ -210,7 +210,7 @@ class Losses:
         """The columns that a likelihood needs, without those that hold only defaults."""
         arrays = {"amount": self.amount}
         if self.is_tally:
-            arrays["count"] = self.count
+            arrays["count"] = self.count.astype(float)  # pm.Data would cut integers to 32 bits.
         if np.any(self._stated_upper > self.amount):
             arrays["upper"] = self._stated_upper
         if self.own_truncation.any():

@@ -104,7 +104,8 @@ def _law_logp(op: LawRV, values: Sequence[Array], *inputs: Array, **_: Any) -> A
     if op.losses is None:
         return op.checked(without_nan(law.log_density(value)), inputs)
     _check_recording_applies(op.losses, value)
-    return op.checked(without_nan(claim_log_likelihood(law, op.losses, amount=value)), inputs)
+    each = without_nan(claim_log_likelihood(law, op.losses, amount=value))
+    return op.checked(each * op.losses.count if op.losses.is_tally else each, inputs)
 
 
 def _check_recording_applies(losses: Losses, value: Array) -> None:

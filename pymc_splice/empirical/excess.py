@@ -66,7 +66,7 @@ def means_above(losses: Losses, curve: SurvivalCurve, values: np.ndarray) -> pd.
         raise InputError("The claims have only one distinct amount. At least two are needed.")
     total, mass = (np.cumsum(term[::-1])[-2::-1] for term in (curve.mass * values, curve.mass))
     threshold = curve.upper[:-1]
-    exceedances = len(losses) - np.searchsorted(np.sort(losses.typical), threshold, "right")
+    exceedances = losses.ordered.above(threshold)
     table = pd.DataFrame({"threshold": threshold, "exceedances": exceedances, "mean": total / mass})
     is_open = bool(np.isinf(curve.upper[-1]))
     bounds = " The largest claim is censored, so these are lower bounds." if is_open else ""

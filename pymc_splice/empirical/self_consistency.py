@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from pymc_splice.data.counted import Counted
+
 _MAX_STEPS = 2000
 _TOLERANCE = 1e-7
 
@@ -22,9 +24,9 @@ class _Ranges(NamedTuple):
     cells: int
 
     @classmethod
-    def of(cls, start: np.ndarray, stop: np.ndarray, cells: int) -> "_Ranges":
-        keys, count = np.unique(start * (cells + 1) + stop, return_counts=True)
-        return cls(keys // (cells + 1), keys % (cells + 1), count, cells)
+    def of(cls, start: np.ndarray, stop: np.ndarray, count: np.ndarray, cells: int) -> "_Ranges":
+        keys = Counted(start * (cells + 1) + stop, count)
+        return cls(keys.values // (cells + 1), keys.values % (cells + 1), keys.counts, cells)
 
     def mass(self, cdf: np.ndarray) -> np.ndarray:
         return cdf[self.stop] - cdf[self.start]
@@ -42,13 +44,16 @@ class _Ranges(NamedTuple):
 
 
 def maximise_masses(
-    held: tuple[np.ndarray, np.ndarray], recorded: tuple[np.ndarray, np.ndarray], cells: int
+    held: tuple[np.ndarray, np.ndarray],
+    recorded: tuple[np.ndarray, np.ndarray],
+    count: np.ndarray,
+    cells: int,
 ) -> tuple[np.ndarray, bool]:
     """The masses, and whether they converged.
 
-    Each claim lies in its `held` range of cells, given that it lies in its `recorded` range.
+    The `count` claims of a row lie in its `held` range of cells, given its `recorded` range.
     """
-    claims, windows = _Ranges.of(*held, cells), _Ranges.of(*recorded, cells)
+    claims, windows = _Ranges.of(*held, count, cells), _Ranges.of(*recorded, count, cells)
     cdf = np.linspace(0, 1, cells + 1)
     for _ in range(_MAX_STEPS):
         # At the maximum this ratio is 1 in cells with mass, and at most 1 in the others.

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from pymc_splice.data.counted import Counted, distinct_rows
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.empirical.curve import SurvivalCurve
 from pymc_splice.empirical.self_consistency import maximise_masses
@@ -15,12 +16,13 @@ from pymc_splice.errors import FitWarning, InputError, whole_number
 
 
 class Records(NamedTuple):
-    """Each claim's interval and truncation range, with rounded amounts at face value."""
+    """Each row's interval, truncation range and claims, with rounded amounts at face value."""
 
     lower: np.ndarray
     upper: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    claims: np.ndarray
 
     @classmethod
     def of(cls, losses: Losses) -> "Records":
@@ -30,7 +32,16 @@ class Records(NamedTuple):
             np.where(stated, losses.upper, losses.amount),
             losses.truncation_low,
             losses.truncation_high,
+            losses.count,
         )
+
+    @property
+    def ends(self) -> tuple[np.ndarray, ...]:
+        return self.lower, self.upper, self.low, self.high
+
+    @property
+    def censored_claims(self) -> int:
+        return int(self.claims[self.upper > self.lower].sum())
 
     @property
     def has_product_limit(self) -> bool:
@@ -125,11 +136,13 @@ def survival_band(
             power = np.exp(normal_quantile * np.sqrt(variance) / -np.log(survival))
             low, high = np.where(survival % 1 > 0, survival ** np.stack([power, 1 / power]), np.nan)
     else:
-        rng, count = np.random.default_rng(random_seed), len(records.lower)
-        picks = (rng.integers(count, size=count) for _ in range(resamples))
-        curves = [
-            _estimate(Records(*(c[rows] for c in records))).survival(amount) for rows in picks
-        ]
+        rng = np.random.default_rng(random_seed)
+        rows, count = distinct_rows(np.stack(records.ends), records.claims)
+        curves = []
+        for _ in range(resamples):
+            drawn = rng.multinomial(count.sum(), count / count.sum())
+            ends = [end[rows[drawn > 0]] for end in records.ends]
+            curves.append(_estimate(Records(*ends, drawn[drawn > 0])).survival(amount))
         low, high = np.quantile(curves, [(1 - probability) / 2, (1 + probability) / 2], axis=0)
     columns = {"survival": survival, "low": low, "high": high}
     return pd.DataFrame(columns, index=pd.Index(amount, name="amount"))
@@ -159,10 +172,9 @@ def _estimate(records: Records) -> SurvivalCurve:
 
 def _product_limit(records: Records) -> SurvivalCurve:
     exact = records.lower == records.upper
-    points, events = np.unique(records.lower[exact], return_counts=True)
-    censored = np.sort(records.lower[~exact])
-    entered = np.searchsorted(np.sort(records.low), points, side="right")
-    at_risk = entered - (np.cumsum(events) - events) - np.searchsorted(censored, points)
+    settled, censored = (Counted(records.lower[at], records.claims[at]) for at in (exact, ~exact))
+    points, events, entries = settled.values, settled.counts, Counted(records.low, records.claims)
+    at_risk = len(entries) - entries.above(points) - settled.below(points) - censored.below(points)
     survival = np.cumprod(np.append(1, 1 - events / at_risk))
     with np.errstate(divide="ignore"):
         log_variance = np.cumsum(events / at_risk / (at_risk - events))
@@ -193,8 +205,8 @@ def _gap_warning(records: Records) -> str:
 
 def _self_consistent(records: Records) -> SurvivalCurve:
     # Cell 2k is the k-th distinct amount, and cell 2k + 1 the gap that follows it.
-    values = np.unique(np.concatenate(records))
-    first, last, entry, leave = (2 * np.searchsorted(values, column) for column in records)
+    values = np.unique(np.concatenate(records.ends))
+    first, last, entry, leave = (2 * np.searchsorted(values, column) for column in records.ends)
     left_censored = (records.lower == records.low) & (records.upper < records.high)
     first = first + ((last > first) & ~left_censored)
     # Mass lies only between a left end and the very next right end (Turnbull), where the
@@ -210,6 +222,7 @@ def _self_consistent(records: Records) -> SurvivalCurve:
     mass, converged = maximise_masses(
         (np.searchsorted(starts, first), np.searchsorted(ends, last, "right")),
         (np.searchsorted(starts, entry), np.searchsorted(ends, leave, "right")),
+        records.claims,
         len(starts),
     )
     warning = _gap_warning(records)

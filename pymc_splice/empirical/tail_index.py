@@ -5,6 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, xlogy
 
+from pymc_splice.data.counted import Counted
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.empirical.excess import means_above
 from pymc_splice.empirical.survival import Records, turnbull
@@ -12,6 +13,8 @@ from pymc_splice.errors import InputError
 
 # Statistics that cost a pass over the claims for each k get about this many steps in all.
 _WORK = 2e7
+# A tally of more claims than this does not get a figure for each.
+MOST_RANKS = 100_000
 
 
 def hill(losses: Losses | ArrayLike, *, truncated: bool = False) -> pd.DataFrame:
@@ -34,12 +37,13 @@ def hill(losses: Losses | ArrayLike, *, truncated: bool = False) -> pd.DataFrame
     pandas.DataFrame
         Indexed by ``exceedances``, the number of largest claims used, with the columns
         ``threshold``, ``tail_index`` and ``se``. They are NaN where no estimate exists, and
-        ``se`` is NaN for intervals.
+        ``se`` is NaN for intervals. A tally of more than 100,000 claims gets the rows at which
+        the amount changes, and a selection of the others.
     """
     losses = as_losses(losses)
     records, end = Records.of(losses), losses.support[1]
     if truncated:
-        end = exact_descending(losses, "The truncated Hill estimate")[0]
+        end = exact_claims(losses, "The truncated Hill estimate").values[-1]
     exact = records.lower == records.upper
     if records.has_product_limit and np.all(exact | np.isinf(records.upper)):
         table = _mean_log_excess(records)
@@ -71,7 +75,7 @@ def endpoint(losses: Losses | ArrayLike) -> pd.DataFrame:
         infinite where the claims show no truncation.
     """
     losses = as_losses(losses)
-    largest = exact_descending(losses, "The endpoint estimate")[0]
+    largest = exact_claims(losses, "The endpoint estimate").values[-1]
     table = hill(losses, truncated=True).drop(columns="se")
     k, threshold, index = table.index.to_numpy(), table["threshold"], table["tail_index"]
     cut = (threshold / largest) ** (1 / index)
@@ -95,20 +99,23 @@ def truncation_test(losses: Losses | ArrayLike) -> pd.DataFrame:
         ``threshold``, ``statistic`` and ``p_value`` (Beirlant, Fraga Alves and Gomes), and
         ``p_value_largest``, from the largest claim alone (Aban, Meerschaert and Panorska).
     """
-    amounts = exact_descending(as_losses(losses), "The test for truncation")
-    logs = np.log(amounts)
-    counts = affordable_counts(1, len(logs) - 1)
-    counts = counts[logs[counts] < logs[0]]
-    index = hill_path(logs)[counts - 1]
-    mean = np.array(
-        [np.exp((logs[k] - logs[:k]) / h).mean() for k, h in zip(counts, index, strict=True)]
-    )
+    claims = exact_claims(as_losses(losses), "The test for truncation")
+    counts = affordable_counts(1, len(claims) - 1)
+    counts = counts[counts >= claims.counts[-1]]
+    threshold, index = claims[-1 - counts], _log_excess(claims, counts) / counts
+    logs, first = np.log(claims.values), np.searchsorted(claims.values, threshold)
+    # Claims that tie with the threshold add exp(0) - 1, which is nothing.
+    sums = [
+        claims.counts[at:] @ np.expm1((logs[at] - logs[at:]) / h)
+        for at, h in zip(first, index, strict=True)
+    ]
+    mean = 1 + np.array(sums) / counts
     statistic = np.sqrt(12 * counts) * (mean - 0.5) / (1 - mean)
     columns = {
-        "threshold": amounts[counts],
+        "threshold": threshold,
         "statistic": statistic,
         "p_value": ndtr(statistic),
-        "p_value_largest": np.exp(-counts * np.exp((logs[counts] - logs[0]) / index)),
+        "p_value_largest": np.exp(-counts * np.exp((logs[first] - logs[-1]) / index)),
     }
     return pd.DataFrame(columns, index=pd.Index(counts, name="exceedances"))
 
@@ -127,10 +134,9 @@ def affordable_counts(first: int, last: int) -> np.ndarray:
     return np.unique(np.geomspace(first, last, max(int(_WORK / last), 200)).round().astype(int))
 
 
-def exact_descending(losses: Losses, what: str) -> np.ndarray:
-    """The amounts from the largest down, for an estimator that cannot take censoring."""
-    records = Records.of(losses)
-    if (censored := np.count_nonzero(records.upper > records.lower)) or losses.own_truncation.any():
+def exact_claims(losses: Losses, what: str) -> Counted:
+    """The amounts, for an estimator that cannot take censoring."""
+    if (censored := Records.of(losses).censored_claims) or losses.own_truncation.any():
         found = f"{censored:,} are censored" if censored else "their truncations differ"
         raise InputError(
             f"{what} needs exact claims under one truncation, but {found}. "
@@ -138,7 +144,7 @@ def exact_descending(losses: Losses, what: str) -> np.ndarray:
         )
     if losses.amount.min() == losses.amount.max():
         raise InputError("The claims have only one distinct amount. At least two are needed.")
-    return np.sort(losses.amount)[::-1]
+    return Counted(losses.amount, losses.count)
 
 
 def truncated_exponential_rate(mean: np.ndarray) -> np.ndarray:
@@ -152,6 +158,14 @@ def truncated_exponential_rate(mean: np.ndarray) -> np.ndarray:
     return rate
 
 
+def _log_excess(claims: Counted, k: np.ndarray) -> np.ndarray:
+    """The sum of the logs by which the k largest claims exceed the next."""
+    # Summing spacings keeps the sum exactly 0 among tied claims.
+    reached = np.cumsum(claims.counts[:0:-1])
+    sums = np.cumsum(reached * np.diff(np.log(claims.values))[::-1])
+    return np.append(0, sums)[np.searchsorted(reached, k, "right")]
+
+
 def _mean_log_excess(records: Records) -> pd.DataFrame:
     censored = records.upper > records.lower
     if censored.all():
@@ -159,16 +173,23 @@ def _mean_log_excess(records: Records) -> pd.DataFrame:
     if records.lower.min() == records.lower.max():
         raise InputError("The claims have only one distinct amount. At least two are needed.")
     order = np.lexsort((censored, records.lower))[::-1]
-    amounts = records.lower[order]
-    k = np.arange(1, len(amounts))
-    exposure = k * hill_path(np.log(amounts))
+    claims, count = Counted(records.lower, records.claims), records.claims[order]
+    reached = np.append(0, np.cumsum(count))
+    k = reached[1:-1]
+    if len(claims) > len(count):
+        spaced = np.geomspace(1, len(claims) - 1, 1000).round().astype(np.int64)
+        k = np.arange(1, len(claims)) if len(claims) <= MOST_RANKS else np.union1d(k, spaced)
+    threshold, exposure = claims[-1 - k], _log_excess(claims, k)
     # A claim is exposed only from its deductible up.
-    deductibles = np.log(np.sort(records.low[records.low > amounts[-1]])[::-1])
-    above = np.searchsorted(-deductibles, -np.log(amounts[1:]))
-    exposure -= np.append(0, np.cumsum(deductibles))[above] - above * np.log(amounts[1:])
-    settled = np.cumsum(~censored[order])[:-1].astype(float)
+    if (own := records.low > claims.values[0]).any():
+        deductibles = Counted(records.low[own], records.claims[own]).log()
+        sums = np.append(np.cumsum((deductibles.counts * deductibles.values)[::-1])[::-1], 0)
+        logs = np.log(threshold)
+        exposure -= sums[np.searchsorted(deductibles.values, logs, "right")]
+        exposure += deductibles.above(logs) * logs
+    settled = np.interp(k, reached, np.append(0, np.cumsum(count * ~censored[order])))
     settled[(settled == 0) | (exposure <= 0)] = np.nan
-    columns = {"threshold": amounts[1:], "tail_index": exposure / settled}
+    columns = {"threshold": threshold, "tail_index": exposure / settled}
     table = pd.DataFrame(columns, index=pd.Index(k, name="exceedances"))
     return table.assign(se=table["tail_index"] / np.sqrt(settled))
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.empirical import bootstrap_rules, plug_in_rules
 from pymc_splice.empirical.survival import Records
-from pymc_splice.empirical.tail_index import hill_path
+from pymc_splice.empirical.tail_index import MOST_RANKS, hill_path
 from pymc_splice.errors import FitWarning, InputError, whole_number
 
 _MIN_CLAIMS = 50
@@ -25,7 +25,8 @@ def threshold_rules(
     """The threshold that each of ten rules from extreme value theory picks.
 
     The rules aim at a good Hill estimate, and assume exact claims with an unbounded Pareto-type
-    tail. Other claims are taken at face value, with a warning.
+    tail. Other claims are taken at face value, with a warning. Of a tally of more than 100,000
+    claims, the rules see that many, evenly spaced in rank, and warn of it.
 
     Parameters
     ----------
@@ -43,8 +44,9 @@ def threshold_rules(
         (Hill's estimate there) and ``warning``. A rule that finds no threshold has NaN.
     """
     losses = as_losses(losses)
-    amounts = np.sort(losses.typical)[::-1]
-    n = len(amounts)
+    n = min(len(losses), max(losses.n_rows, MOST_RANKS))
+    thinning = len(losses) / n
+    amounts = losses.ordered[-1 - (np.arange(n) * thinning).astype(np.int64)]
     if n < _MIN_CLAIMS or amounts[0] == amounts[-1]:
         raise InputError(
             f"The threshold rules need at least {_MIN_CLAIMS} claims of differing amounts, but "
@@ -68,6 +70,8 @@ def threshold_rules(
             "Trimmed Hill": plug_in_rules.trimmed_hill(logs),
         }
     path, caveat = hill_path(logs), _caveat(losses)
+    if thinning > 1:
+        caveat = f"{caveat} The threshold rules see only {n:,} evenly spaced claims.".strip()
     if caveat:
         warnings.warn(caveat, FitWarning, stacklevel=2)
     rows: list[tuple[float, float, float, str]] = []
@@ -75,7 +79,7 @@ def threshold_rules(
         if 1 <= count < n and path[int(count) - 1] > 0:
             k = int(count)
             few = f"Only {k} claims lie in the tail." if k < _MIN_TAIL else ""
-            rows.append((amounts[k], k, path[k - 1], f"{caveat} {few}".strip()))
+            rows.append((amounts[k], int(k * thinning), path[k - 1], f"{caveat} {few}".strip()))
         else:
             rows.append((np.nan, np.nan, np.nan, "The rule finds no threshold among the claims."))
     columns = ["threshold", "exceedances", "tail_index", "warning"]
@@ -84,8 +88,7 @@ def threshold_rules(
 
 
 def _caveat(losses: Losses) -> str:
-    records = Records.of(losses)
-    if censored := np.count_nonzero(records.upper > records.lower):
+    if censored := Records.of(losses).censored_claims:
         return f"The threshold rules take {censored:,} censored claims at face value."
     if losses.own_truncation.any() or losses.truncation[1] is not None:
         return "The threshold rules ignore upper truncation and deductibles that differ."

@@ -11,7 +11,7 @@ from pymc_splice.families.ops import Array, quietly
 def claim_log_likelihood(
     law: Law, losses: Losses, *, batch_ndim: int = 0, amount: Array | None = None
 ) -> Array:
-    """Each claim's log-likelihood along the first axis, followed by the law's batch axes.
+    """The log-likelihood of one claim of each row, along the first axis; then the law's batch.
 
     The law must already be conditioned on `losses.support`. `amount` stands in for the exact
     claims' amounts, which a PyMC graph takes as a variable.

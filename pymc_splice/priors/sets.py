@@ -84,7 +84,7 @@ class PriorSet:
 
     @cached_property
     def _log_median(self) -> float:
-        return math.log(np.median(self.losses.typical))
+        return math.log(self.losses.ordered.median())
 
     @cached_property
     def _start(self) -> float:

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy.special import gammaln
 
+from pymc_splice.data.counted import Counted
 from pymc_splice.data.losses import Losses
 
 
 def point_mass_counts(losses: Losses) -> np.ndarray:
     """The number of claims at each point mass, and then of all others."""
-    counts = np.unique(losses.amount[losses.at_point_mass], return_counts=True)[1]
+    at_mass = losses.at_point_mass
+    counts = Counted(losses.amount[at_mass], losses.count[at_mass]).counts
     return np.append(counts, len(losses) - counts.sum())
 
 

@@ -124,7 +124,7 @@ def fit_segments(
     losses
         The claims.
     by
-        A label for each claim. By default, ``losses.group``.
+        A label for each claim, or for each row of a tally. By default, ``losses.group``.
     models, threshold, priors, draws, chains, random_seed, cores, executor, checkpoints, progressbar
         As for `fit_zoo`. Each segment's zoo is the one that `fit_zoo` would give for it.
 
@@ -134,7 +134,7 @@ def fit_segments(
         A segment that is too small, or that cannot be fitted, has a row that says so.
     """
     losses = as_losses(losses)
-    rows_of = _rows_by_label(losses.group if by is None else by, len(losses))
+    rows_of = _rows_by_label(losses.group if by is None else by, losses.n_rows)
     plan = Plan.of(models, threshold, priors, draws, chains, random_seed)
     plan.job(losses)  # Options that suit no segment are an error, and not a row for each.
     zoos, skipped = {}, {}
@@ -150,7 +150,8 @@ def fit_segments(
                 zoos[label] = zoo
             else:
                 skipped[label] = zoo.warnings[-1]
-    segments = Segments(zoos, skipped, {label: len(rows) for label, rows in rows_of.items()})
+    counts = {label: losses.claims_where(rows) for label, rows in rows_of.items()}
+    segments = Segments(zoos, skipped, counts)
     if doubted := int((segments.table["warning"] != "").sum()):
         message = f"{doubted} of {len(segments)} segments have a warning. See the table."
         warnings.warn(message, FitWarning, stacklevel=2)
@@ -160,7 +161,7 @@ def fit_segments(
 def _rows_by_label(labels: ArrayLike | None, count: int) -> dict[str, np.ndarray]:
     if labels is None or np.shape(labels) != (count,):
         raise InputError(
-            f"Segments need one label for each of the {count:,} claims. "
+            f"Segments need one label for each of the {count:,} rows of claims. "
             "Pass them as by=, or read them with read_losses(..., group=COLUMN)."
         )
     column = pd.Series(np.asarray(labels, dtype=object))

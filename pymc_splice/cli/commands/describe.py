@@ -28,21 +28,23 @@ def run(args: argparse.Namespace) -> None:
 def _summarise(losses: "Losses") -> dict[str, Any]:
     import numpy as np
 
+    from pymc_splice.data.counted import Counted
     from pymc_splice.data.diagnosis import diagnose
 
-    amount = losses.amount
+    amounts = losses.ordered
     diagnosis = diagnose(losses)
     with np.errstate(over="ignore"):
-        total = float(amount.sum(dtype=np.longdouble))
+        total = float(amounts.values.astype(np.longdouble) @ amounts.counts)
     summary = {
         "column": losses.name,
         "count": len(losses),
-        "min": float(amount.min()),
-        "median": float(np.quantile(amount, 0.5)),
-        "mean": float(np.sum(amount / len(amount))),
-        "max": float(amount.max()),
+        "rows": losses.n_rows,
+        "min": float(losses.amount.min()),
+        "median": amounts.median(),
+        "mean": amounts.mean(),
+        "max": float(losses.amount.max()),
         "sum": total if math.isfinite(total) else None,
-        "censored": int(np.count_nonzero(losses.censored | (losses.typical != amount))),
+        "censored": losses.claims_where(losses.censored | (losses.typical != losses.amount)),
         "truncation": list(losses.truncation),
         "resolution": losses.resolution,
         "point_masses": losses.point_masses.tolist(),
@@ -55,7 +57,8 @@ def _summarise(losses: "Losses") -> dict[str, Any]:
         "warnings": list(diagnosis.warnings),
     }
     if losses.group is not None:
-        labels, counts = np.unique(losses.group, return_counts=True)
+        groups = Counted(losses.group, losses.count)
+        labels, counts = groups.values, groups.counts
         summary["groups"] = {
             str(labels[at]): int(counts[at]) for at in np.argsort(-counts, stable=True)
         }
@@ -68,6 +71,8 @@ def _as_text(summary: dict[str, Any]) -> str:
     from pymc_splice.data.reading.table import quoted
 
     rows = {"column": summary["column"], "count": f"{summary['count']:,}"}
+    if summary["rows"] < summary["count"]:
+        rows["count"] += f", in {summary['rows']:,} rows"
     for name in ("min", "median", "mean", "max", "sum", "censored", "resolution"):
         if summary[name] or name == "min":
             rows[name] = _figure(summary[name])

@@ -9,6 +9,8 @@ from scipy import special
 
 from pymc_splice.core.blueprint import Blueprint
 from pymc_splice.core.fitted import Fitted
+from pymc_splice.data.checks import as_counts
+from pymc_splice.data.losses import Losses
 from pymc_splice.errors import unknown_name
 from pymc_splice.families.heavy import GeneralizedParetoLaw
 from pymc_splice.models.groups.cluster_prior import SHAPE, ClusterPrior
@@ -83,7 +85,7 @@ class HierarchicalBlueprint(Blueprint):
     def dims(self) -> dict[str, tuple[str, ...]]:
         by_group = [*PARAMETERS, "psi", "count", "threshold", "years"]
         dims: dict[str, tuple[str, ...]] = dict.fromkeys(by_group, ("group",))
-        dims |= dict.fromkeys(["loss", "claim_group"], ("claim",))
+        dims |= dict.fromkeys(["loss", "loss_count", "claim_group"], ("claim",))
         for name in PARAMETERS if self.pooling == "mixture" else ():
             dims[f"{name}_allocation"] = ("group",)
             for part in ("means", "precisions", "masses"):
@@ -95,7 +97,8 @@ class HierarchicalBlueprint(Blueprint):
 
     def constants(self) -> dict[str, np.ndarray]:
         data, owner = self.data, self.data.owner.astype(np.int32)  # as pm.Data keeps it
-        return {"threshold": data.threshold, "years": data.years, "claim_group": owner}
+        tally = {"loss_count": data.repeats.astype(float)} if data.is_tally else {}
+        return {"threshold": data.threshold, "years": data.years, "claim_group": owner, **tally}
 
     def to_record(self) -> dict[str, Any]:
         return {
@@ -113,6 +116,7 @@ class HierarchicalBlueprint(Blueprint):
             np.array(arrays["years"], dtype=float),
             np.array(arrays["count"], dtype=np.int64),
             np.array(arrays["loss"], dtype=float),
+            as_counts(arrays.get("loss_count"), len(arrays["loss"])),
         )
         priors = {name: ClusterPrior(**record["priors"][name]) for name in PARAMETERS}
         return cls(data, record["pooling"], priors, tuple(record["notes"]))
@@ -133,7 +137,7 @@ class HierarchicalBlueprint(Blueprint):
             law.xi[:, data.owner], law.scale[:, data.owner], start=data.threshold[data.owner]
         )
         counts = special.xlogy(data.count, expected) - expected - special.gammaln(data.count + 1)
-        return {"count": counts, "loss": own.log_density(data.amount)}
+        return {"count": counts, "loss": data.repeats * own.log_density(data.amount)}
 
     def sample(
         self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
@@ -150,8 +154,8 @@ class HierarchicalBlueprint(Blueprint):
     def add_variables(self) -> None:
         import pymc as pm
 
-        from pymc_splice.distributions import continuous
-        from pymc_splice.distributions.tensor_ops import TENSOR
+        from pymc_splice.distributions.continuous import FamilyRV
+        from pymc_splice.distributions.tensor_ops import TENSOR, FamilyMaker
 
         model = pm.modelcontext(None)
         threshold, owner = model["threshold"], model["claim_group"]
@@ -160,14 +164,17 @@ class HierarchicalBlueprint(Blueprint):
         log_rate, scale = at_threshold(mu, psi, xi, threshold, TENSOR)
         expected = TENSOR.minimum(model["years"] * TENSOR.exp(log_rate), _MOST_CLAIMS)
         pm.Poisson("count", expected, observed=self.data.count, dims="group")
-        continuous.GeneralizedPareto(
-            "loss",
+        data = self.data
+        loss = FamilyRV.build(
+            FamilyMaker(GeneralizedParetoLaw),
             xi[owner],
             TENSOR.maximum(scale, LEAST_SCALE)[owner],
             threshold[owner],
-            observed=self.data.amount,
-            dims="claim",
+            label="GeneralizedPareto",
+            losses=Losses(data.amount, count=data.repeats) if data.is_tally else None,
+            size=data.amount.shape,
         )
+        model.register_rv(loss, "loss", observed=data.amount, dims=("claim",))
 
     def _add_parameter(self, name: str) -> Any:
         import pymc as pm
@@ -197,7 +204,7 @@ class HierarchicalBlueprint(Blueprint):
         are possible, when PyMC jitters each value by up to its delta."""
         starts = {
             "mu": self.data.threshold - self.priors["mu"].delta,
-            "log_psi": np.log(np.median(self.data.excess)),
+            "log_psi": np.log(self.data.excess.median()),
             "xi": self.priors["xi"].delta + 0.1,
         }
         return np.full(len(self.data), starts[name])

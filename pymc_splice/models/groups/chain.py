@@ -17,10 +17,12 @@ _MEMORY = 256
 
 def pack_claims(data: Exceedances, *, pooled: bool = False) -> Claims:
     """The data for the kernels: one unit a type, or one unit for all types."""
-    end = np.cumsum(data.count)
+    sizes = np.array([len(excess.values) for excess in data.by_type])
+    end = np.cumsum(sizes)
     constant = data.count * np.log(data.years) - gammaln(data.count + 1)
-    types = np.column_stack([data.threshold, data.years, constant, end - data.count, end])
-    return Claims(types, np.array(data.excess), len(data) if pooled else 1)
+    types = np.column_stack([data.threshold, data.years, constant, data.count, end - sizes, end])
+    excess = np.concatenate([np.column_stack([x.values, x.counts]) for x in data.by_type])
+    return Claims(types, excess, len(data) if pooled else 1)
 
 
 def pack_prior(prior: ClusterPrior, most_components: int) -> np.ndarray:
@@ -81,8 +83,8 @@ def _scattered_points(data: Exceedances, units: int, rng: np.random.Generator) -
     if units == 1:
         count, years, threshold = count.sum(), years.sum(), threshold.min()
     noise = rng.standard_normal((3, _MEMORY, units)) / np.sqrt(count + 1)
-    typical = [np.median(excess if excess.size else data.excess) for excess in data.by_type()]
-    scale = np.median(data.excess) if units == 1 else typical
+    typical = [(excess or data.excess).median() for excess in data.by_type]
+    scale = data.excess.median() if units == 1 else typical
     return process_parameters(
         threshold,
         np.log((count + 0.5) / years) + noise[0],

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_splice.data.checks import as_column, refuse
+from pymc_splice.data.counted import Counted
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.errors import InputError, positive_number
 
@@ -21,7 +22,8 @@ Label = str | int | float
 class Exceedances:
     """The claims above each type's threshold, in order of type and then of size.
 
-    `threshold`, `years` and `count` have one entry a type; `amount` has one a claim.
+    `threshold`, `years` and `count` have one entry a type; `amount` and `repeats` have one for
+    each row, which stands for that many equal claims.
     """
 
     labels: tuple[Label, ...]
@@ -29,31 +31,39 @@ class Exceedances:
     years: np.ndarray
     count: np.ndarray
     amount: np.ndarray
+    repeats: np.ndarray
 
     def __len__(self) -> int:
         return len(self.labels)
 
     @cached_property
     def owner(self) -> np.ndarray:
-        """The position of each claim's type."""
-        return np.repeat(np.arange(len(self)), self.count)
+        """The position of each row's type."""
+        return np.searchsorted(np.cumsum(self.count), np.cumsum(self.repeats))
+
+    @property
+    def is_tally(self) -> bool:
+        return bool(self.repeats.max() > 1)
 
     @cached_property
-    def excess(self) -> np.ndarray:
-        """How far each claim lies above its threshold."""
-        return self.amount - self.threshold[self.owner]
+    def excess(self) -> Counted:
+        """How far the claims lie above their thresholds."""
+        return Counted(self.amount - self.threshold[self.owner], self.repeats)
 
-    def by_type(self) -> list[np.ndarray]:
-        """Each type's excesses, smallest first."""
-        return np.split(self.excess, np.cumsum(self.count)[:-1])
+    @cached_property
+    def by_type(self) -> list[Counted]:
+        """Each type's excesses."""
+        starts = np.searchsorted(self.owner, np.arange(1, len(self)))
+        parts = np.split(self.amount, starts), np.split(self.repeats, starts), self.threshold
+        return [Counted(x - floor, counts) for x, counts, floor in zip(*parts, strict=True)]
 
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two sets just when their likelihoods are of the same data."""
         types = sorted(
-            np.r_[threshold, years, excess].tobytes()
+            np.r_[threshold, years, excess.values, excess.counts].tobytes()
             for threshold, years, excess in zip(
-                self.threshold, self.years, self.by_type(), strict=True
+                self.threshold, self.years, self.by_type, strict=True
             )
         )
         return hashlib.sha256(b"exceedances".join(types)).hexdigest()
@@ -69,7 +79,7 @@ def sort_into_types(amount: Any, group: Any, threshold: Any, years: Any) -> Exce
         raise InputError(
             "Give both the threshold and the years of exposure, such as threshold=2.5, years=15."
         )
-    claim_labels, labels = _labels(group, len(losses))
+    claim_labels, labels = _labels(group, losses.n_rows)
     for table in (threshold, years):
         if _is_table(table, claim_labels):
             labels += [label for label in map(_plain, table.keys()) if label not in labels]
@@ -96,9 +106,10 @@ def sort_into_types(amount: Any, group: Any, threshold: Any, years: Any) -> Exce
             f"No claim is above the threshold{stated}: the largest is {losses.amount.max():g}. "
             "Lower the threshold, and check that it is in the claims' unit."
         )
-    owner, kept = owner[above], losses.amount[above]
-    count = np.bincount(owner, minlength=len(labels)).astype(np.int64)
-    return Exceedances(tuple(labels), thresholds, exposures, count, kept[np.lexsort((kept, owner))])
+    rows = np.flatnonzero(above)[np.lexsort((losses.amount[above], owner[above]))]
+    amounts, repeats = losses.amount[rows], losses.count[rows]
+    count = np.bincount(owner[rows], repeats, len(labels)).astype(np.int64)
+    return Exceedances(tuple(labels), thresholds, exposures, count, amounts, repeats)
 
 
 def _plain(label: Any) -> Label:

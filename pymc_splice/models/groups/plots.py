@@ -110,7 +110,7 @@ def plot_group_return_levels(
     shown = np.flatnonzero(np.isin(data.owner, types) & (data.amount > floor))
     shown = shown[np.argsort(-data.amount[shown])]
     # Each claim adds one over its own type's years to the rate, and stands at half its step.
-    steps = 1 / data.years[data.owner[shown]]
+    steps = data.repeats[shown] / data.years[data.owner[shown]]
     seen = 1 / (steps.cumsum() - steps / 2)
 
     ax = labelled_axes(ax, "return period (years)", "loss", log="xy")

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.spatial.distance import pdist
 
+from pymc_splice.data.counted import Counted
 from pymc_splice.errors import InputError, positive_number, unknown_name
 from pymc_splice.models.groups.cluster_prior import ClusterPrior
 from pymc_splice.models.groups.exceedances import Exceedances
@@ -16,7 +17,7 @@ PARAMETERS = ("mu", "log_psi", "xi")
 _FEWEST_CLAIMS = 3
 
 
-def gpd_estimate(excess: np.ndarray) -> tuple[float, float] | None:
+def gpd_estimate(excess: Counted) -> tuple[float, float] | None:
     """The maximum-likelihood scale and shape of a GPD, or None where there is no maximum.
 
     The likelihood is unbounded for xi < -1, so the estimate is its highest local maximum. Given
@@ -24,13 +25,13 @@ def gpd_estimate(excess: np.ndarray) -> tuple[float, float] | None:
     """
     if len(excess) < _FEWEST_CLAIMS:
         return None
-    largest = excess.max()
-    relative = excess / largest
+    largest = excess.values[-1]
+    relative, shares = excess.values / largest, excess.counts / len(excess)
 
     def solve(stretch: float) -> tuple[float, float]:
         slope = np.expm1(stretch)  # xi * largest / scale, which must exceed -1
-        xi = np.log1p(slope * relative).mean()
-        return (xi / slope if slope else relative.mean()), xi
+        xi = np.log1p(slope * relative) @ shares
+        return (xi / slope if slope else relative @ shares), xi
 
     def deviance(stretch: float) -> float:
         scale, xi = solve(stretch)
@@ -49,7 +50,7 @@ def gpd_estimate(excess: np.ndarray) -> tuple[float, float] | None:
 
 def separate_estimates(data: Exceedances) -> np.ndarray:
     """Each type's maximum-likelihood mu, log psi and xi, with NaN where there is none."""
-    scale, xi = np.transpose([gpd_estimate(x) or (np.nan, np.nan) for x in data.by_type()])
+    scale, xi = np.transpose([gpd_estimate(x) or (np.nan, np.nan) for x in data.by_type])
     log_rate = np.log(np.maximum(data.count, 1) / data.years)
     return process_parameters(data.threshold, log_rate, np.log(scale), xi)
 
@@ -71,7 +72,7 @@ def cluster_priors(
     estimates = separate_estimates(data)
     estimates = estimates[np.isfinite(estimates).all(axis=1)]
     # About the standard errors that the estimates would have if all claims were of one type.
-    pooled_error = np.array([np.median(data.excess), np.sqrt(2), 1]) / np.sqrt(data.count.sum())
+    pooled_error = np.array([data.excess.median(), np.sqrt(2), 1]) / np.sqrt(data.count.sum())
     # Estimates that agree by chance must not make the prior sharper than all the data together.
     floors = pooled_error / 2
     notes = []

@@ -50,7 +50,7 @@ def write_group_outputs(
     data = blueprint.data
     page = Page(
         "Large claims by group",
-        subtitle=f"{source}: {len(data.amount):,} large claims in {len(data)} groups",
+        subtitle=f"{source}: {data.count.sum():,} large claims in {len(data)} groups",
         answer=_answer(fitted, tables),
         highlights=_highlights(tables, options),
         distrust=_distrust(fitted, tables),

@@ -179,9 +179,9 @@ def _tie_doubts(blueprint: HierarchicalBlueprint, states: np.ndarray) -> list[Do
             "that tail.",
         )
         for label, excess, is_trapped in zip(
-            blueprint.data.labels, blueprint.data.by_type(), trapped, strict=True
+            blueprint.data.labels, blueprint.data.by_type, trapped, strict=True
         )
-        if is_trapped and len(excess) > 1 and excess[-1] == excess[-2]
+        if is_trapped and len(excess) > 1 and excess.counts[-1] > 1
     ]
 
 

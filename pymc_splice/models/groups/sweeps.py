@@ -36,13 +36,14 @@ from pymc_splice.models.groups.mixture import (
 
 Point = tuple[float, float, float]
 #: The columns of `Claims.types`: the last two bound the type's slice of `Claims.excess`.
-THRESHOLD, YEARS, CONSTANT, FIRST, END = range(5)
+THRESHOLD, YEARS, CONSTANT, COUNT, FIRST, END = range(6)
 
 
 class Claims(NamedTuple):
     """The exceedances in the form that the kernels read."""
 
     types: np.ndarray
+    # Each distinct excess of a type, and how many claims have it.
     excess: np.ndarray
     types_per_unit: int
 
@@ -83,21 +84,24 @@ def log_likelihood(claims: Claims, unit: int, point: Point) -> float:
             continue
         inverse_scale = math.exp(-log_scale)
         slope = xi * inverse_scale
-        if not slope * excess[end - 1] > -1:
+        if not slope * excess[end - 1, 0] > -1:
             return -math.inf
         hazard, product = 0.0, 1.0
         if abs(xi) > 1e-4:
             # One logarithm serves many claims. Near xi = 0 the product would lose the digits.
             for claim in range(first, end):
-                product *= 1 + slope * excess[claim]
+                if excess[claim, 1] == 1:
+                    product *= 1 + slope * excess[claim, 0]
+                else:
+                    hazard += excess[claim, 1] * math.log1p(slope * excess[claim, 0])
                 if not 1e-150 < product < 1e150:
                     hazard, product = hazard + math.log(product), 1.0
             hazard = (hazard + math.log(product)) / xi
         else:
             for claim in range(first, end):
-                z = inverse_scale * excess[claim]
-                hazard += math.log1p(xi * z) / xi if xi != 0 else z
-        total += (end - first) * (log_rate - log_scale) - (1 + xi) * hazard
+                z = inverse_scale * excess[claim, 0]
+                hazard += excess[claim, 1] * (math.log1p(xi * z) / xi if xi != 0 else z)
+        total += types[i, COUNT] * (log_rate - log_scale) - (1 + xi) * hazard
     return total if total < math.inf else -math.inf
 
 
@@ -138,7 +142,7 @@ def _move_unit(
     """
     lowest = unit * claims.types_per_unit
     threshold = claims.types[lowest, THRESHOLD]
-    count = claims.types[lowest + claims.types_per_unit - 1, END] - claims.types[lowest, FIRST]
+    count = claims.types[lowest : lowest + claims.types_per_unit, COUNT].sum()
     for p in range(3):
         leave(state[p], priors[p], unit)
         predict(state[p], priors[p])

@@ -9,6 +9,7 @@ import pandas as pd
 from pymc_splice.compat import Fit
 from pymc_splice.core.ensemble import interval
 from pymc_splice.core.fitted import Fitted
+from pymc_splice.data.counted import Counted
 from pymc_splice.models.groups.clusters import hierarchical_fit
 from pymc_splice.models.groups.priors import separate_estimates
 from pymc_splice.models.groups.risk import SCOPES, check_retentions, processes_of
@@ -84,7 +85,7 @@ def group_risk_table(
     fitted, blueprint = hierarchical_fit(fit)
     data = blueprint.data
     if layers is None:
-        layers = _default_layers(data.threshold.max(), data.amount)
+        layers = _default_layers(data.threshold.max(), Counted(data.amount, data.repeats))
     retentions, limits = checked_layers(layers)
     check_retentions(retentions, data.threshold)
     parts = []
@@ -114,10 +115,10 @@ def group_risk_table(
     return table.sort_values("measure", ascending=False, kind="stable", ignore_index=True)
 
 
-def _default_layers(threshold: float, amount: np.ndarray) -> list[tuple[float, float]]:
+def _default_layers(threshold: float, claims: Counted) -> list[tuple[float, float]]:
     """A tower with floors of two digits. It has a top, since a mean may well be infinite."""
-    above = amount[amount > threshold]
-    steps = [*np.quantile(above, [0.5, 0.9]), 2 * above.max()] if above.size else [2 * threshold]
+    above = claims.where(claims.values > threshold)
+    steps = [*above.quantile([0.5, 0.9]), 2 * above.values[-1]] if above else [2 * threshold]
     rounded = {float(f"{step:.2g}") for step in steps}
     floors = sorted(floor for floor in rounded if floor > threshold)
     if len(floors) < 2:

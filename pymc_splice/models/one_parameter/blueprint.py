@@ -62,7 +62,7 @@ class OneParameterBlueprint(ClaimsBlueprint):
                 "above. Check the flags: True means that the loss is at least its amount."
             )
         if prior is None:
-            median = np.median(losses.typical) / form.law(1.0).quantile(0.5)
+            median = losses.ordered.median() / form.law(1.0).quantile(0.5)
             prior = MixturePrior(form.conjugate.name, 1.0, median / math.log(2) ** form.sign)
         if not isinstance(prior, MixturePrior):
             raise InputError(

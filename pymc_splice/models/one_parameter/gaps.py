@@ -5,37 +5,39 @@ import math
 import numpy as np
 from scipy import special
 
+from pymc_splice.data.counted import Counted
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.one_parameter.gamma_integral import log_gamma_integral
 from pymc_splice.models.one_parameter.law import OneParameter
 
 
 class Gaps:
-    """With m claims below the threshold, log L = constant[m] + power[m] log y - rate[m] y.
+    """With the threshold in gap m, log L = constant[m] + power[m] log y - rate[m] y.
 
     Here y = (threshold / median claim)^sign, which keeps the sums free of the currency unit.
-    Thresholds are passed in logs.
+    Thresholds are passed in logs. Tied claims have no gap between them, and `below[m]` is the
+    number of claims below gap m.
     """
 
-    def __init__(self, form: OneParameter, claims: np.ndarray) -> None:
+    def __init__(self, form: OneParameter, claims: Counted) -> None:
         self.sign = sign = form.sign
-        logs = np.log(np.sort(claims))
+        logs, counts = np.log(claims.values), claims.counts
         self.edges = np.concatenate([[-np.inf], logs, [np.inf]])
-        self.origin = float(logs[len(logs) // 2]) if len(logs) else 0.0
+        self.origin = math.log(claims[len(claims) // 2]) if len(logs) else 0.0
         centred = logs - self.origin
-        count, below = len(logs), np.arange(len(logs) + 1)
-        log_sum = np.append(0, np.cumsum(centred))
+        self.below = below = np.append(0, np.cumsum(counts))
+        count, log_sum = len(claims), np.append(0, np.cumsum(counts * centred))
         self.power = form.power * below + sign * form.alpha * (count - below)
-        self.rate = form.rate * np.append(0, np.cumsum(np.exp(-sign * centred)))
+        self.rate = form.rate * np.append(0, np.cumsum(counts * np.exp(-sign * centred)))
         self.constant = (
             count * math.log(form.alpha * (1 - form.weight))
-            - logs.sum()
+            - counts @ logs
             + form.rate * below
             - sign * form.power * log_sum
             - form.alpha * (log_sum[-1] - log_sum)
         )
 
-    def count_below(self, log_threshold: np.ndarray | float) -> np.ndarray:
+    def gap_at(self, log_threshold: np.ndarray | float) -> np.ndarray:
         return np.searchsorted(self.edges[1:-1], log_threshold)
 
     @quietly
@@ -43,7 +45,7 @@ class Gaps:
         self, log_threshold: np.ndarray, m: np.ndarray | int | None = None
     ) -> np.ndarray:
         """With `m`, that gap's formula is used at every threshold, as in the paper."""
-        m = self.count_below(log_threshold) if m is None else m
+        m = self.gap_at(log_threshold) if m is None else m
         log_y = self.sign * (log_threshold - self.origin)
         return self.constant[m] + self.power[m] * log_y - np.exp(np.log(self.rate[m]) + log_y)
 

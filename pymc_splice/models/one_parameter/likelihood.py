@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_splice.core.ensemble import PointFit
+from pymc_splice.data.counted import Counted, distinct_rows
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
 from pymc_splice.families.law import Law
@@ -61,11 +62,14 @@ class ThresholdLikelihood:
         losses = blueprint.losses
         width = losses.upper - losses.lower
         narrow = width <= _NARROW * losses.lower
-        self.gaps = Gaps(blueprint.form, (losses.lower + width / 2)[narrow])
-        self.gaps.constant += np.log(width[narrow & ~losses.exact]).sum()
+        middles, rounded = losses.lower + width / 2, narrow & ~losses.exact
+        self.gaps = Gaps(blueprint.form, Counted(middles[narrow], losses.count[narrow]))
+        self.gaps.constant += losses.count[rounded] @ np.log(width[rounded])
         truncated = (losses.truncation_low > 0) | np.isfinite(losses.truncation_high)
-        self._intervals = _tally(losses.lower, losses.upper, ~narrow)
-        self._ranges = _tally(losses.truncation_low, losses.truncation_high, truncated)
+        self._intervals = _tally(losses.lower, losses.upper, losses.count, ~narrow)
+        self._ranges = _tally(
+            losses.truncation_low, losses.truncation_high, losses.count, truncated
+        )
         # How many probabilities each threshold costs. With none, the gaps are the whole story.
         self.probabilities = len(self._intervals[1]) + len(self._ranges[1])
 
@@ -105,9 +109,10 @@ class ThresholdLikelihood:
     def maximum(self) -> MaximumLikelihood:
         losses, threshold, step = self.blueprint.losses, math.exp(self.log_peak), 0.02
         before, top, after, *far = self(self.log_peak + np.array([-step, 0, step, -5, 5])).tolist()
-        below = int(np.count_nonzero(losses.typical < threshold))
+        below = int(losses.ordered.below(threshold))
         curvature = (2 * top - before - after) / step**2
-        information = curvature if self.probabilities else self.gaps.power[below]
+        gap = np.searchsorted(self.gaps.below, below)
+        information = curvature if self.probabilities else self.gaps.power[gap]
         is_flat = max(far) > top - 1e-6 or information <= 0
         warning = (
             "The likelihood has no single maximum: the claims fit as well with the threshold "
@@ -126,10 +131,10 @@ class ThresholdLikelihood:
         )
 
     def _wide_grid(self) -> np.ndarray:
-        logs = np.log(self.blueprint.losses.typical)
+        logs = self.blueprint.losses.ordered.log()
         beyond = np.geomspace(0.1, 25, 15)
-        within = np.quantile(logs, np.linspace(0, 1, 41))
-        return np.unique(np.concatenate([logs.min() - beyond, within, logs.max() + beyond]))
+        within = logs.quantile(np.linspace(0, 1, 41))
+        return np.unique(np.concatenate([within[0] - beyond, within, within[-1] + beyond]))
 
     def _recording(self, thresholds: np.ndarray) -> np.ndarray:
         """What censoring, rounding and truncation add to the exact claims' log-likelihood."""
@@ -154,5 +159,9 @@ class ThresholdLikelihood:
         return total + counts[:first] @ np.where(each > least, each, -np.inf)
 
 
-def _tally(low: np.ndarray, high: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return np.unique([low[rows], high[rows]], axis=1, return_counts=True)
+def _tally(
+    low: np.ndarray, high: np.ndarray, count: np.ndarray, rows: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    ends = np.stack([low[rows], high[rows]])
+    distinct, counts = distinct_rows(ends[::-1], count[rows])
+    return ends[:, distinct], counts

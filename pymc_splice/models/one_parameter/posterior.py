@@ -194,7 +194,7 @@ class ExactPosterior:
             "note": self.note,
             "warning": self.warning,
         }
-        how = "exact" if self._m is None else f"m fixed at {self._m}"
+        how = "exact" if self._m is None else f"m fixed at {self._likelihood.gaps.below[self._m]}"
         title = f"Posterior of {self._blueprint.name} ({how}), {len(best.losses):,} claims"
         return "\n".join([title, *(f"  {name:<20}{text}" for name, text in rows.items() if text)])
 
@@ -220,7 +220,7 @@ class ExactPosterior:
     def _fixed_m(self) -> int:
         gaps = self._likelihood.gaps
         if self.method == "fixed_m":
-            return int(gaps.count_below(self._likelihood.log_peak))
+            return int(gaps.gap_at(self._likelihood.log_peak))
         mass, moment = (logsumexp(self._log_weights + self._by_gap(k).T, axis=1) for k in (0, 1))
         # An estimate can jump over a claim as m grows, and then the nearest miss must serve.
         outside = np.maximum(gaps.edges[:-1] - (moment - mass), moment - mass - gaps.edges[1:])

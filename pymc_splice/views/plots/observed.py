@@ -62,7 +62,7 @@ def log_histogram(losses: Losses) -> tuple[np.ndarray, np.ndarray]:
     """The density of log amount in each bin, without the point masses, and the bins' edges."""
     curve = curve_of(losses)
     low, high = amount_range(losses)
-    spread = np.ptp(np.log(np.quantile(losses.typical, [0.25, 0.75])))
+    spread = np.ptp(np.log(losses.ordered.quantile([0.25, 0.75])))
     # Half of Freedman and Diaconis's width: the peak of a loss law is sharp.
     wanted = np.log(high / low) * len(losses) ** (1 / 3) / max(spread, 1e-9)
     most = min(_MOST_BINS, len(losses) // 4)

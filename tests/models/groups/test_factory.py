@@ -6,6 +6,7 @@ from pymc.model.transform.conditioning import remove_value_transforms
 from scipy import stats
 
 from pymc_splice import InputError, Losses
+from pymc_splice.data.counted import Counted
 from pymc_splice.models.groups.blueprint import POOLINGS, HierarchicalBlueprint
 from pymc_splice.models.groups.chain import pack_claims
 from pymc_splice.models.groups.cluster_prior import (
@@ -48,12 +49,12 @@ def test_partition_priors_are_the_exact_ones():
 def test_separate_estimate_matches_scipy(xi):
     excess = stats.genpareto.rvs(xi, scale=3, size=80, random_state=2)
     shape, _, scale = stats.genpareto.fit(excess, floc=0)
-    assert gpd_estimate(excess) == pytest.approx((scale, shape), abs=1e-3)
+    assert gpd_estimate(Counted(excess)) == pytest.approx((scale, shape), abs=1e-3)
 
 
 @pytest.mark.parametrize("excess", [[], [1.0, 5.0], [1.0, 2.0, 3.0], [2.0] * 5])
 def test_some_claims_have_no_estimate(excess):
-    assert gpd_estimate(np.array(excess)) is None
+    assert gpd_estimate(Counted(np.array(excess))) is None
 
 
 def test_priors_come_from_the_midrange_and_a_quantile_of_the_distances():
@@ -92,7 +93,8 @@ def model_logp():
 def test_graph_kernel_and_pointwise_likelihoods_all_match_scipy(model_logp, xi):
     mu, psi = np.array([2.4, 3.1, 1.0]), np.array([1.5, 2.0, 1.2])
     data, expected = sort_into_types(AMOUNT, GROUP, THRESHOLD, YEARS), 0.0
-    for at, (u, excess) in enumerate(zip(data.threshold, data.by_type(), strict=True)):
+    for at, u in enumerate(data.threshold):
+        excess = data.amount[data.owner == at] - u
         rate = -stats.genextreme.logcdf(u, -xi, mu[at], psi[at])
         expected += stats.poisson.logpmf(len(excess), data.years[at] * rate)
         expected += stats.genpareto.logpdf(excess, xi, scale=psi[at] + xi * (u - mu[at])).sum()
