@@ -1,9 +1,9 @@
 """Repeat the studies of Goffard and Laub, by ABC and by the exact likelihood.
 
     python benchmarks/aggregate_studies.py toy stop-loss dependent [--periods 50] [--seeds 1 2 3]
-    python benchmarks/aggregate_studies.py injury claims --injury australian-injury.csv
+    python benchmarks/aggregate_studies.py injury claims
 
-The file has a row a claim, with the columns month and loss (ausautoBI8999 of CASdatasets).
+With no study, all are run. The last two need the claims that benchmarks/public_data.py gets.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pymc as pm
+from public_data import shared_path
 from scipy.special import logsumexp, softmax
 
 import pymc_splice as ps
@@ -119,9 +120,13 @@ def dependent(args):
             show(f"{method}, {label}", result, bounds)
 
 
+def injury_claims(args):
+    return pd.read_csv(args.injury or shared_path("data/australian-injury.csv"))
+
+
 def injury(args):
     """Australian injury claims, summed by month, under the priors of the paper's Table 7."""
-    months = pd.read_csv(args.injury).groupby("month")["loss"].agg(["sum", "size"])
+    months = injury_claims(args).groupby("month")["loss"].agg(["sum", "size"])
     frequency = {"frequency_alpha": (0, 20), "frequency_p": (0, 1)}
     bounds = {name: frequency | own for name, own in INJURY.items()}
     for method in args.methods:
@@ -137,7 +142,7 @@ def injury(args):
 
 def claims(args):
     """The same claims one by one, under the default priors."""
-    losses = pd.read_csv(args.injury)["loss"]
+    losses = injury_claims(args)["loss"]
     zoo = ps.fit_zoo(losses, models=list(INJURY), random_seed=1, cores=1, progressbar=False)
     for name, entry in zoo.table.iterrows():
         names = [variable.replace("severity", "body") for variable in INJURY[name]]
@@ -149,19 +154,21 @@ def main():
     studies = {"toy": toy, "stop-loss": stop_loss, "dependent": dependent, "injury": injury}
     studies["claims"] = claims
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="+", choices=studies)
+    parser.add_argument("studies", nargs="*", help=f"of {', '.join(studies)} (default: all)")
     parser.add_argument("--methods", nargs="+", choices=["abc", "exact"], default=["abc", "exact"])
     data = ["totals", "counts"]
     parser.add_argument("--data", nargs="+", choices=data, default=data, help="what is observed")
-    parser.add_argument("--injury", default="australian-injury.csv")
+    parser.add_argument("--injury", metavar="CSV", help="in place of the public file")
     parser.add_argument("--periods", type=int, default=250, help="the paper has 50 and 250")
     parser.add_argument("--seeds", nargs="+", type=int, default=[1], help="of the simulated data")
     parser.add_argument("--draws", type=int, default=1000)
     parser.add_argument("--simulations", type=int)
     parser.add_argument("--distance", default="wasserstein")
     args = parser.parse_args()
+    if unknown := set(args.studies) - set(studies):
+        parser.error(f"there is no study {', '.join(unknown)}")
     warnings.simplefilter("ignore", ps.FitWarning)
-    for name in args.studies:
+    for name in args.studies or studies:
         print(f"\n{studies[name].__doc__} Medians, with 95% intervals.\n")
         for args.seed in args.seeds:  # noqa: B020
             studies[name](args)

@@ -2,7 +2,7 @@
 
     python benchmarks/composite_paper.py [simulations] [danish] [--repeats N] [--seed N]
 
-`danish` needs the 2,492 Danish claims, by default from ../shared.
+`danish` needs the 2,492 Danish claims, which benchmarks/public_data.py gets.
 """
 
 import argparse
@@ -15,12 +15,12 @@ from calibration import laws, recording
 from calibration.composites import fit_models
 from calibration.ranks import stream
 from calibration.tables import print_table
+from public_data import shared_path
 from scipy import integrate
 
 import pymc_splice as ps
 from pymc_splice.priors.prior import GammaPrior
 
-DANISH = Path(__file__).resolve().parents[2] / "shared/data/danish-2492.csv"
 SIZES = (500, 1000, 2000, 5000)
 # Each true model's parameters and threshold.
 TRUTHS = {
@@ -112,7 +112,7 @@ def leaders(zoo, join, count=4):
 
 
 def danish(args):
-    claims = pd.read_csv(args.danish)["loss"]
+    claims = pd.read_csv(args.danish or shared_path("data/danish-2492.csv"))["loss"]
     options = {"priors": "goffard", "random_seed": args.seed, "cores": 1, "progressbar": False}
     extreme = [f"*-{tail}-{join}" for tail in ("pareto", "gpd") for join in JOINS]
     free = ps.fit_zoo(claims, **options)
@@ -152,7 +152,7 @@ def main():
     parser.add_argument("studies", nargs="*", help="simulations, danish or, by default, both")
     parser.add_argument("--repeats", type=int, default=30, help="runs a sample size")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--danish", type=Path, default=DANISH, metavar="CSV")
+    parser.add_argument("--danish", type=Path, metavar="CSV")
     args = parser.parse_args()
     if unknown := set(args.studies) - set(studies):
         parser.error(f"there is no study {', '.join(unknown)}.")

@@ -2,22 +2,21 @@
 
     python benchmarks/evidence.py [SEED ...]
 
-Needs ../shared. Where we exceed the reference, the mass lies in the last gap between claims, and
-a quadrature that uses nothing of this package says which value is right.
+It needs the reference values (see docs/validation.md). Where we exceed them, the mass lies in the
+last gap between claims, and a quadrature that uses nothing of this package says which is right.
 """
 
 import sys
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from public_data import shared_path
 from scipy import optimize, stats
 from scipy.special import betaln, logsumexp
 
 import pymc_splice as ps
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 BODIES = {
     "burr": (3, lambda a, b, s: stats.burr12(b, a, scale=s)),
     "inverse_weibull": (2, lambda k, b: stats.invweibull(k, scale=b)),
@@ -79,8 +78,8 @@ def last_gap_evidence(x: np.ndarray, name: str) -> float:
 
 def main() -> None:
     warnings.simplefilter("ignore")
-    x = np.sort(pd.read_csv(SHARED / "data/danish-2492.csv")["loss"])
-    reference = pd.read_csv(SHARED / "reference/danish-evidence.csv", index_col="model")
+    x = np.sort(pd.read_csv(shared_path("data/danish-2492.csv"))["loss"])
+    reference = pd.read_csv(shared_path("reference/danish-evidence.csv"), index_col="model")
     is_leading = reference["log_evidence"] > reference["log_evidence"].max() - 50
     print("| seed | largest error within 50 of the best | settled rows within 0.5 | ", end="")
     print("misses with no warning | errors within two standard errors |\n|---|---|---|---|---|")

@@ -14,13 +14,13 @@ import arviz as az
 import numpy as np
 import pandas as pd
 import pymc as pm
+from public_data import shared_path
 from scipy import stats
 
 import pymc_splice as ps
 from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
 from pymc_splice.models.groups.exceedances import sort_into_types
 
-CATASTROPHES = Path(__file__).resolve().parents[2] / "shared/data/australian-catastrophes.csv"
 THRESHOLD, YEARS, PERIOD = 2.5, 15, 100
 # The paper's data are not public. These are the expected counts and GPD scales that its posterior
 # medians imply (Table 10), rounded; the two clusters of xi are ours. Three times these counts
@@ -39,7 +39,7 @@ def simulate(counts, scales, xi, seed):
 
 
 def catastrophes(path):
-    events = pd.read_csv(path)
+    events = pd.read_csv(path or shared_path("data/australian-catastrophes.csv"))
     return events["loss"], events["peril"], 50, 48
 
 
@@ -179,7 +179,7 @@ if __name__ == "__main__":
         "--poolings", nargs="+", default=["none", "complete", "exchangeable", "mixture"]
     )
     parser.add_argument("--stock", action="store_true", help="time PyMC's own samplers too")
-    parser.add_argument("--catastrophes", type=Path, default=CATASTROPHES)
+    parser.add_argument("--catastrophes", type=Path)
     arguments = parser.parse_args()
     # The repeated fits are short on purpose, and the speed table shows its own diagnostics.
     warnings.simplefilter("ignore", ps.FitWarning)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from public_data import shared_path
 from scipy import optimize
 
 from pymc_splice.core.claim_rows import ClaimRows
@@ -42,7 +43,7 @@ METHODS = ("GPD", "lognormal", "zoo by evidence", "zoo by tail score")
 
 def read(folder, name):
     column, low = FILES[name]
-    frame = pd.read_csv(folder / f"{name}.csv")
+    frame = pd.read_csv(folder / f"{name}.csv" if folder else shared_path(f"data/{name}.csv"))
     return Losses(frame[column], censored=frame.get("censored"), truncation=(low, None))
 
 
@@ -122,8 +123,7 @@ def report(name, losses, args):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    shared = Path(__file__).resolve().parents[2] / "shared" / "data"
-    parser.add_argument("--data", type=Path, default=shared, help="the folder of the files")
+    parser.add_argument("--data", type=Path, help="the folder of the files")
     parser.add_argument("--files", nargs="+", choices=FILES, default=list(FILES))
     parser.add_argument("--models", nargs="+", help="names or patterns; by default all")
     parser.add_argument("--tariffs", action="store_true", help="tell the zoo of heaped amounts")

@@ -3,7 +3,8 @@
     python benchmarks/speed.py [--peer-python PYTHON] [SECTION ...]
 
 The sections are peers, own, zoo, scale, censored and startup; by default, all. `peers` needs
-../shared, and `bayes-splicing` in this Python or the one named. Run it on an idle machine.
+the claims that public_data.py gets, the reference evidences (docs/validation.md), and
+`bayes-splicing` in this Python or the one named. Run it on an idle machine.
 """
 
 import argparse
@@ -19,12 +20,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+from public_data import SHARED, shared_path
 from threadpoolctl import threadpool_limits
 
 import pymc_splice as ps
 
 HERE = Path(__file__).resolve().parent
-SHARED = HERE.parents[1] / "shared"
 MODELS = [
     "exponential-pareto-discontinuous",
     "lognormal-pareto-simple",
@@ -67,9 +68,9 @@ def stock(model, draws: int, **options):
 
 
 def peers(args: argparse.Namespace) -> None:
-    path = SHARED / "data/danish-2492.csv"
+    path = shared_path("data/danish-2492.csv")
     claims = pd.read_csv(path)["loss"]
-    reference = pd.read_csv(SHARED / "reference/danish-evidence.csv", index_col="model")
+    reference = pd.read_csv(shared_path("reference/danish-evidence.csv"), index_col="model")
     ps.sample(ps.single(claims, "burr"), **QUIET)  # Loads the compiled kernels.
     table("model", "ps.sample", "pm.sample_smc", "bayes-splicing", "ratios")
     ratios = []
@@ -169,7 +170,7 @@ def zoo(_: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as folder:
         paper = f"ps.read_losses({str(SHARED / 'data/danish-2492.csv')!r}), priors='goffard'"
         cases = {"Danish example, first run": DANISH, "Danish example": DANISH}
-        if SHARED.exists():
+        if (SHARED / "data/danish-2492.csv").exists():
             cases["2,492 Danish claims, the paper's priors"] = paper
         for label, losses in cases.items():
             row(label, *(f"{v:.2f}" for v in whole_zoo(losses, NUMBA_CACHE_DIR=folder)))
@@ -196,7 +197,7 @@ def scale(_: argparse.Namespace) -> None:
 def censored(_: argparse.Namespace) -> None:
     table("claims", "uncensored (s)", "censored (s)", "ratio")
     whole_zoo(DANISH)  # Fills the cache of compiled kernels.
-    file = f"ps.read_losses({str(SHARED / 'data/liability-limits.csv')!r}, 'loss'"
+    file = f"ps.read_losses({str(shared_path('data/liability-limits.csv'))!r}, 'loss'"
     drawn = simulated(2000)
     cases = {
         "1,500 liability claims, 34 at their limit": (f"{file})", f"{file}, censored='censored')"),

@@ -1,14 +1,12 @@
 import os
 import shutil
-from pathlib import Path
 
 import pytest
+from public_data import SHARED, how_to_get
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 pytest_plugins = ["written_fits"]
-
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 CHROMIUM_FLAGS = [
@@ -46,7 +44,7 @@ def shared_file():
 
     def find(relative):
         if not (SHARED / relative).exists():
-            pytest.skip(f"needs ../shared/{relative}")
+            pytest.skip(how_to_get(relative))
         return SHARED / relative
 
     return find
