@@ -57,8 +57,8 @@ def log_likelihood(values, data):
     expected, scale = above_threshold(values)
     xi = values["xi"]
     sizes = [
-        stats.genpareto.logpdf(excess, xi[..., [at]], scale=scale[..., [at]]).sum(axis=-1)
-        for at, excess in enumerate(data.by_type())
+        stats.genpareto.logpdf(excess.values, xi[..., [at]], scale=scale[..., [at]]) @ excess.counts
+        for at, excess in enumerate(data.by_type)
     ]
     return stats.poisson.logpmf(data.count, expected) + np.stack(sizes, axis=-1)
 
