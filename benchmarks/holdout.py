@@ -12,7 +12,7 @@ import pandas as pd
 from public_data import shared_path
 from scipy import optimize
 
-from pymc_splice.core.claim_rows import ClaimRows
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses

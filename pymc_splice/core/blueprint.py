@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
 
-from pymc_splice.core.claim_rows import ClaimRows
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.kinds import blueprint_class
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt

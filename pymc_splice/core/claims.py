@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pymc_splice.core.blueprint import Blueprint
-from pymc_splice.core.claim_rows import ClaimRows
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.data.losses import Losses
 from pymc_splice.errors import InputError
 from pymc_splice.families.ops import Array

@@ -4,8 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+
+from pymc_splice.compiled import inlined
 
 _LN2_HIGH, _LN2_LOW = 0.693145751953125, 1.4286068203094173e-06
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -14,8 +16,6 @@ _ATANH_SERIES = tuple(2 / n for n in range(3, 21, 2))
 _SMALLEST_NORMAL = 2.0**-1022
 # In a number of this size, a whole number stands in the low bits with no conversion instruction.
 _SHIFT = 2.0**52
-
-inlined = njit(fastmath={"contract"}, error_model="numpy", forceinline=True)
 
 
 def _bitcast(source: Any, target: Any) -> Any:

@@ -7,8 +7,8 @@ seeds each array, and the numbers come from SplitMix64 (Steele, Lea and Flood), 
 import math
 
 import numpy as np
-from numba import njit
 
+from pymc_splice.compiled import compiled, inlined
 from pymc_splice.families.elementary import exp
 from pymc_splice.families.ops import Array
 
@@ -20,9 +20,6 @@ _MIXERS = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _LAYERS, _AREA, _TAIL = 256, 4.92867323399e-3, 3.6541528853610088
 # A mass this small can no longer change a sum of probabilities.
 _NO_MASS = 1e-20
-
-_entry = njit(cache=True, nogil=True, error_model="numpy")
-_inlined = njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True)
 
 
 def _layer_widths() -> np.ndarray:
@@ -89,19 +86,19 @@ def _seed(rng: np.random.Generator) -> np.uint64:
     return rng.integers(2**64, dtype=np.uint64)
 
 
-@_inlined
+@inlined
 def _bits(state: np.uint64) -> np.uint64:
     state = (state ^ (state >> np.uint64(30))) * _MIXERS[0]
     state = (state ^ (state >> np.uint64(27))) * _MIXERS[1]
     return state ^ (state >> np.uint64(31))
 
 
-@_inlined
+@inlined
 def _unit(bits: np.uint64) -> np.float64:
     return (np.int64(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@_inlined
+@inlined
 def _candidate(bits: np.uint64) -> tuple[np.uint64, float, bool]:
     """A layer of the ziggurat, a place in it, and whether that is surely under the curve."""
     layer = bits & np.uint64(_LAYERS - 1)
@@ -109,7 +106,7 @@ def _candidate(bits: np.uint64) -> tuple[np.uint64, float, bool]:
     return layer, x, abs(x) < _WIDTHS[layer + np.uint64(1)]
 
 
-@_inlined
+@inlined
 def _normal(state: np.uint64, bits: np.uint64) -> tuple[np.uint64, float]:
     """The first candidate comes from `bits`, and any other number from the state."""
     while True:
@@ -129,14 +126,14 @@ def _normal(state: np.uint64, bits: np.uint64) -> tuple[np.uint64, float]:
         bits = _bits(state)
 
 
-@_entry
+@compiled
 def _fill_uniform(state: np.uint64, out: np.ndarray) -> None:
     for i in range(len(out)):
         state += _STEP
         out[i] = _unit(_bits(state))
 
 
-@_entry
+@compiled
 def _fill_normal(seed: np.uint64, out: np.ndarray) -> None:
     """The first pass has no branch, so it vectorises. It leaves about one number in seventy."""
     for i in range(len(out)):
@@ -148,14 +145,14 @@ def _fill_normal(seed: np.uint64, out: np.ndarray) -> None:
             state, out[i] = _normal(state, _bits(seed + np.uint64(i) * _STEP))
 
 
-@_entry
+@compiled
 def _exponentiate(logs: np.ndarray) -> None:
     """Without AVX-512, NumPy's own takes four times as long."""
     for i in range(len(logs)):
         logs[i] = exp(logs[i])
 
 
-@_entry
+@compiled
 def _replace_by_gamma(state: np.uint64, alphas: np.ndarray) -> None:
     """Marsaglia and Tsang's method. An alpha below one is first raised by one."""
     for i in range(len(alphas)):
@@ -175,7 +172,7 @@ def _replace_by_gamma(state: np.uint64, alphas: np.ndarray) -> None:
                 break
 
 
-@_entry
+@compiled
 def _invert_counts(
     laws: np.ndarray, chances: np.ndarray, scratch: np.ndarray, counts: np.ndarray
 ) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_splice.samplers import mixture_loops
 from pymc_splice.samplers.mixture_loops import DEGREES_OF_FREEDOM, NARROWING
+from pymc_splice.samplers.student import Student, centre_and_factor
 
 _MOST_COMPONENTS = 6
 _IMAGINED_POINTS = 3.0
@@ -29,9 +30,8 @@ class Mixture:
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
         """Points with fewer coordinates get the marginal density of the leading ones."""
-        nu, d = DEGREES_OF_FREEDOM, points.shape[1]
         terms, log_unit = self._terms(points)
-        log_unit += student_constant(nu, d) - (nu + d) / 2 * math.log1p(d / nu)
+        log_unit += Student(DEGREES_OF_FREEDOM).log_density(points.shape[1], points.shape[1])
         with np.errstate(divide="ignore"):
             return np.log(terms.sum(axis=0)) + log_unit
 
@@ -60,12 +60,6 @@ class Mixture:
         return columns.T
 
 
-def student_constant(nu: float, dimension: int) -> float:
-    """The log density of a standard Student law at its centre."""
-    log_ratio = math.lgamma((nu + dimension) / 2) - math.lgamma(nu / 2)
-    return log_ratio - dimension / 2 * math.log(nu * math.pi)
-
-
 def fit_mixture(
     points: np.ndarray, weights: np.ndarray, rng: np.random.Generator, *, iterations: int = 5
 ) -> Mixture:
@@ -73,16 +67,11 @@ def fit_mixture(
     dimension = points.shape[1]
     weights = weights / weights.sum()
     effective = 1 / (weights @ weights)
-    centre = weights @ points
-    columns = np.ascontiguousarray((points - centre).T)
-    overall = (columns * weights) @ columns.T
-    # Shrinking towards the diagonal keeps the scale positive definite with few distinct points.
-    variances = np.diag(np.maximum(overall.diagonal(), 1e-24))
-    factor = np.linalg.cholesky(overall + ((dimension / effective) ** 2 + 1e-10) * variances)
+    centre, factor = centre_and_factor(points, weights, effective)
     count = int(min(max(effective / (15 * (dimension + 1)), 1), _MOST_COMPONENTS))
     if count == 1:
         return Mixture(np.ones(1), centre[None], math.sqrt(NARROWING) * factor[None])
-    standard = np.linalg.inv(factor) @ columns
+    standard = np.linalg.inv(factor) @ np.ascontiguousarray((points - centre).T)
     centres = standard.T[weights.cumsum()[:-1].searchsorted(rng.random(count))].copy()
     shares, factors = np.ones(count), np.eye(dimension)[None].repeat(count, axis=0)
     imagined = _IMAGINED_POINTS / effective

@@ -1,16 +1,13 @@
 """The compiled loops of a Student mixture. Points are columns, so that loops run along them."""
 
 import numpy as np
-from numba import njit
 
-from pymc_splice.families.elementary import inlined
+from pymc_splice.compiled import inlined, summing
 
 DEGREES_OF_FREEDOM = 7
 # A Student law's scale is a little less than its variance.
 NARROWING = 0.8
 _BLOCK = 256
-
-_compiled = njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 @inlined
@@ -27,7 +24,7 @@ def cholesky(matrix: np.ndarray, ridge: float, root: np.ndarray) -> bool:
     return True
 
 
-@_compiled
+@summing
 def component_terms(
     columns: np.ndarray, shares: np.ndarray, centres: np.ndarray, factors: np.ndarray
 ) -> tuple[np.ndarray, float]:
@@ -79,7 +76,7 @@ def component_terms(
     return terms, log_unit
 
 
-@_compiled
+@summing
 def place(
     noise: np.ndarray,
     chi_square: np.ndarray,
@@ -119,7 +116,7 @@ def place(
             noise[i, n] = value
 
 
-@_compiled
+@summing
 def improve(
     columns: np.ndarray,
     weights: np.ndarray,

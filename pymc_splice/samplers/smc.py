@@ -49,6 +49,11 @@ class State(NamedTuple):
 class TemperingPath(ABC):
     """A path from a start that can be drawn from, such as a prior, to an unnormalised target."""
 
+    # The most that beta rises in one stage.
+    longest_step = 1.0
+    # If this share of the last stage's particles is effective, they are not moved.
+    even_share = math.inf
+
     @abstractmethod
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Independent points from the start, a row each."""
@@ -56,6 +61,10 @@ class TemperingPath(ABC):
     @abstractmethod
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log start density and log(target / start): the log prior and log-likelihood."""
+
+    def tilt(self, points: np.ndarray, step: float, beta: float) -> np.ndarray | float:
+        """Change the start as beta steps to this value. Return the change in its log density."""
+        return 0.0
 
     def particles_at(self, points: np.ndarray) -> Particles:
         with np.errstate(all="ignore"):
@@ -138,17 +147,21 @@ def begin(path: TemperingPath, count: int, rng: np.random.Generator) -> State:
     return State(particles, np.full(count, 1 / count), np.arange(count), nan_share=nan_share)
 
 
-def reweight(state: State, kept_share: float) -> State:
+def reweight(state: State, kept_share: float, path: TemperingPath | None = None) -> State:
     """Raise beta as far as keeps this share of the sample effective, and update the evidence."""
     if state.stages >= _MOST_STAGES:
         raise SamplingError(
             f"After {_MOST_STAGES} stages the likelihood's power is only {state.beta:.3g}. "
             "Check that the priors suit the units of the data."
         )
-    log_ratio = state.particles.log_ratio
-    step = tempering_step(log_ratio, 1 - state.beta, kept_share)
-    weights = np.exp(step * (log_ratio - log_ratio.max()))
-    gain = step * log_ratio.max() + math.log(weights.mean())
+    (points, log_start, log_ratio), left = state.particles, 1 - state.beta
+    longest = path.longest_step if path and left >= 1.2 * path.longest_step else left
+    step = tempering_step(log_ratio, longest, kept_share)
+    beta = 1.0 if step == left else state.beta + step
+    change = path.tilt(points, step, beta) if path else 0.0
+    log_weights = step * (log_ratio - log_ratio.max()) + change
+    weights = np.exp(log_weights - log_weights.max())
+    gain = step * log_ratio.max() + log_weights.max() + math.log(weights.mean())
     weights /= weights.sum()
     # Pooling weights by ancestor counts what resampling and slow mixing add to the variance.
     by_ancestor = np.bincount(state.ancestors, weights, minlength=len(weights))
@@ -157,10 +170,11 @@ def reweight(state: State, kept_share: float) -> State:
     pooled -= state.stages * 0.25 / len(weights)
     independent = state.variance + np.sum(weights**2) - 1 / len(weights)
     return state._replace(
+        particles=Particles(points, log_start + change, log_ratio),
         weights=weights,
-        beta=1.0 if step == 1 - state.beta else state.beta + step,
+        beta=beta,
         log_evidence=state.log_evidence + gain,
-        variance=float(max(independent, pooled if step == 1 - state.beta else 0.0)),
+        variance=float(max(independent, pooled if beta == 1 else 0.0)),
         stages=state.stages + 1,
     )
 
@@ -223,8 +237,10 @@ def finish(
 ) -> State:
     population = len(state.weights)
     while state.beta < 1:
-        state = reweight(state, kept_share)
-        state = mutate(resample(state, draws if state.beta == 1 else population, rng), path, rng)
+        state = reweight(state, kept_share, path)
+        is_even = state.beta == 1 and effective_share(state.weights) > path.even_share
+        state = resample(state, draws if state.beta == 1 else population, rng)
+        state = state if is_even else mutate(state, path, rng)
     return state
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc
 
-from pymc_splice.core.claim_rows import ClaimRows
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.ensemble import Ensemble, FitLike, interval
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt, joined, warn_of

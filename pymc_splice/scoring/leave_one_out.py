@@ -9,7 +9,7 @@ from scipy import optimize
 from scipy.special import log_softmax
 
 from pymc_splice.compat import pareto_smoothed
-from pymc_splice.core.claim_rows import ClaimRows
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.fit_set import Fits, FitSet
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.predictive import BLOCK

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp, softmax
 
-from pymc_splice.core.claim_rows import ClaimRows
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.core.fit_set import Fits
 from pymc_splice.core.fitted import Fitted

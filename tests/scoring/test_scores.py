@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import gammaln
 
-from pymc_splice.core.claim_rows import ClaimRows
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses
 from pymc_splice.empirical import turnbull

@@ -5,8 +5,8 @@ from collections.abc import Hashable
 
 import numpy as np
 
+from pymc_splice.core.compression.intervals import Place
 from pymc_splice.families.family import Role
-from pymc_splice.models.composite.intervals import Place
 from pymc_splice.models.composite.modes import SAME_MODE, Modes, climb
 from pymc_splice.models.composite.target import Target
 from pymc_splice.samplers.smc import SamplingError

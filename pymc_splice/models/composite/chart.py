@@ -7,19 +7,19 @@ approximation's cdf of the threshold: along it, the threshold's many modes merge
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtr, softmax
 
+from pymc_splice.compiled import compiled
 from pymc_splice.families.elementary import clip, finite_log1p
 from pymc_splice.families.ops import quietly
 from pymc_splice.families.special import log_sum
 from pymc_splice.models.composite.modes import Modes
 from pymc_splice.models.composite.scan import Cells
-from pymc_splice.samplers.mixture import student_constant
+from pymc_splice.samplers.student import Student
 
 # A share of the draws goes to cells by a flattened power of their mass, in case the scan erred.
 _DEFENSIVE_SHARE, _FLATTENING = 0.05, 0.3
-_DEGREES_OF_FREEDOM = 5.0
+_STUDENT = Student(5.0)
 
 
 class Located(NamedTuple):
@@ -51,9 +51,8 @@ class ThresholdChart:
         self._modes = Modes(*map(np.ascontiguousarray, cells.modes))
         self._tracks = [Modes(*arrays) for arrays in zip(*self._modes, strict=True)]
         self.dimension = cells.modes.z.shape[-1]
-        constant = student_constant(_DEGREES_OF_FREEDOM, self.dimension)
         self.log_heights = np.log([1 - self.second_share, self.second_share])
-        self.log_heights += constant - cells.modes.log_volume
+        self.log_heights -= cells.modes.log_volume
 
     @quietly
     def loosened(self) -> "ThresholdChart":
@@ -71,7 +70,7 @@ class ThresholdChart:
         columns = rng.standard_normal((1 + self.dimension, count))
         cell = self.locate(columns[0]).cell
         track = (rng.random(count) < self.second_share[cell]).astype(np.int64)
-        columns[1:] *= np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, count))
+        columns[1:] *= _STUDENT.spreads(rng, count)
         _place(columns[1:], track, cell, self._modes.z, self._modes.root)
         return columns.T
 
@@ -83,11 +82,11 @@ class ThresholdChart:
         return value
 
     def _on_track(self, track: int, cell: np.ndarray, z: np.ndarray) -> np.ndarray:
-        nu, distance = _DEGREES_OF_FREEDOM, self._tracks[track].distance_from(cell, z)
-        return self.log_heights[track][cell] - (nu + self.dimension) / 2 * np.log1p(distance / nu)
+        distance = self._tracks[track].distance_from(cell, z)
+        return self.log_heights[track][cell] + _STUDENT.log_density(distance, self.dimension)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _locate(level: np.ndarray, cumulative: np.ndarray, lines: np.ndarray) -> tuple[Any, ...]:
     cells, threshold = np.empty(len(level), np.int64), np.empty(len(level))
     log_stretch, cell = np.empty(len(level)), 0
@@ -105,7 +104,7 @@ def _locate(level: np.ndarray, cumulative: np.ndarray, lines: np.ndarray) -> tup
     return cells, threshold, log_stretch
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _place(
     offsets: np.ndarray, tracks: np.ndarray, cells: np.ndarray, z: np.ndarray, root: np.ndarray
 ) -> None:

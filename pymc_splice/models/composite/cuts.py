@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_splice.core.compression.intervals import Block, intervals_of
+from pymc_splice.core.compression.panels import Panels
+from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.data.losses import Losses
-from pymc_splice.models.composite.intervals import Block, intervals_of
-from pymc_splice.models.composite.panels import Panels
 
 
 class CompressedClaims:
@@ -16,8 +17,9 @@ class CompressedClaims:
     def __init__(self, losses: Losses) -> None:
         self.losses = losses
         self.ordered = np.sort(losses.typical)
-        self.exact = Panels(losses.amount[losses.exact]) if losses.exact.any() else None
-        self.groups, listed = intervals_of(losses)
+        terms = ClaimTerms.of(losses)
+        self.exact = Panels(terms.points, terms.counts) if terms.points.size else None
+        self.groups, listed = intervals_of(terms, losses)
         # Roughly how many numbers each step of a formula holds for each particle.
         self.breadth = 1 + listed + 30 * len(self.groups)
 

@@ -6,13 +6,13 @@ from functools import reduce
 
 import numpy as np
 
+from pymc_splice.core.compression.intervals import Block, Place
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.family import Family
 from pymc_splice.families.joins import Edge
 from pymc_splice.families.ops import Array
 from pymc_splice.families.special import log_sum
 from pymc_splice.models.composite.cuts import CompressedClaims, Cut
-from pymc_splice.models.composite.intervals import Block, Place
 from pymc_splice.models.composite.mean_points import MeanPoints, weighted_sum
 from pymc_splice.samplers.fused.symbols import Tape
 

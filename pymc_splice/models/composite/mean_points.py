@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_splice.core.compression import node_sums
+from pymc_splice.core.compression.panels import Panels
 from pymc_splice.families.ops import Array
 from pymc_splice.families.points import Points
-from pymc_splice.models.composite import node_sums
 from pymc_splice.models.composite.cuts import Cut
-from pymc_splice.models.composite.panels import Panels
 from pymc_splice.samplers.fused.ops import SYMBOLS
 from pymc_splice.samplers.fused.symbols import Symbol, Tape
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pymc_splice.compiled import compiled, inlined, summing
 from pymc_splice.samplers.mixture_loops import cholesky
 
 _STEP = 2e-4
@@ -125,7 +125,7 @@ def climb(
     return Modes(threshold, z, height, root)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"})
+@summing
 def _squared_distances(
     points: np.ndarray, rows: np.ndarray, z: np.ndarray, root: np.ndarray
 ) -> np.ndarray:
@@ -141,7 +141,7 @@ def _squared_distances(
     return distances
 
 
-@njit(forceinline=True, error_model="numpy")
+@inlined
 def _solve(root: np.ndarray, gradient: np.ndarray, step: np.ndarray) -> float:
     """Solve for the step in place, and return its length."""
     size, squared = len(step), 0.0
@@ -158,7 +158,7 @@ def _solve(root: np.ndarray, gradient: np.ndarray, step: np.ndarray) -> float:
     return np.sqrt(squared)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled
 def _newton_steps(values: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """From values on the stencil: the steps to try, the precision's root and the expected gain."""
     half, count = values.shape[0] // 2, values.shape[1]

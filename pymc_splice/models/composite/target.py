@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pymc_splice.core.compression.intervals import Place
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.ops import Array, quietly
 from pymc_splice.families.structure import Structure
 from pymc_splice.models.composite.coordinates import Coordinate
 from pymc_splice.models.composite.cuts import CompressedClaims, Cut
-from pymc_splice.models.composite.intervals import Place
 from pymc_splice.models.composite.likelihood import Part, TapedLikelihood
 from pymc_splice.priors.prior import Prior
 from pymc_splice.samplers.fused.ops import SYMBOLS

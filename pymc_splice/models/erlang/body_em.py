@@ -7,9 +7,9 @@ component's share of all claims, then the log of the tail's share, then the log 
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from pymc_splice.compiled import compiled
 from pymc_splice.models.erlang.integrals import LEAST_MASS, edge_terms, mass_between
 
 
@@ -44,7 +44,7 @@ def run_em(
     return state, path[:steps], converged
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def _accelerated(
     terms: BodyTerms, shapes: np.ndarray, state: np.ndarray, tolerance: float, path: np.ndarray
 ) -> tuple[np.ndarray, int, bool]:
@@ -87,7 +87,7 @@ def _accelerated(
     return state, steps, False
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def _density_table(
     terms: BodyTerms, shapes: np.ndarray, log_scale: float
 ) -> tuple[np.ndarray, float]:
@@ -107,7 +107,7 @@ def _density_table(
     return table, offset
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def _step(
     terms: BodyTerms,
     shapes: np.ndarray,
@@ -177,7 +177,7 @@ def _step(
     return value, expected
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def _best_rate(
     shapes: np.ndarray, expected: np.ndarray, total: float, low: float, high: float, least: float
 ) -> float:
@@ -209,7 +209,7 @@ def _best_rate(
     return best
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def _normalise(state: np.ndarray, largest_scale: float) -> None:
     total = 0.0
     for j in range(len(state) - 1):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymc_splice import empirical
+from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
@@ -15,7 +16,6 @@ from pymc_splice.models.erlang.law import tail_named
 from pymc_splice.models.erlang.search import (
     LARGEST_SHAPE,
 )
-from pymc_splice.models.erlang.tally import Tally
 
 _FEW_CLAIMS = 10
 
@@ -41,7 +41,7 @@ def checked_splice(claims: Losses, support: tuple[float, float], options: dict[s
                 )
     high = min(high, _endpoint(claims, options["endpoint"], threshold))
     excess = float(np.median(claims.typical[above] - (threshold or 0)))
-    tally = Tally.of(claims)
+    tally = ClaimTerms.of(claims)
     tally = tally._replace(upper=np.minimum(tally.upper, high))
     return Splice(tally, low, threshold or high, high, family, excess)
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.family import Family, Role
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.erlang.body_em import BodyTerms, run_em
 from pymc_splice.models.erlang.law import MixedErlangLaw
-from pymc_splice.models.erlang.tally import Tally
 
 _LOG_RANGE = (-9.0, 9.0)
 # Below -1 a generalised Pareto likelihood has no maximum.
@@ -38,7 +38,7 @@ class Estimate(NamedTuple):
 class Splice:
     """Claims on either side of a threshold. Without a tail, the threshold is the upper end."""
 
-    tally: Tally
+    tally: ClaimTerms
     low: float
     threshold: float
     high: float

@@ -2,14 +2,15 @@
 
 import math
 
-import numba
 import numpy as np
+
+from pymc_splice.compiled import compiled, inlined
 
 # A component with less mass than this in the body's range cannot be normalised.
 LEAST_MASS = 1e-280
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def edge_terms(shape: float, log_gamma: float, z: float) -> tuple[float, float]:
     """The cdf at z below the mean, or the cdf less one beyond it; and z times the density."""
     if z <= 0 or z == np.inf:
@@ -30,13 +31,13 @@ def edge_terms(shape: float, log_gamma: float, z: float) -> tuple[float, float]:
     return -height * total / z, height
 
 
-@numba.njit(cache=True, inline="always")
+@inlined
 def mass_between(shape: float, low: float, high: float, at_low: float, at_high: float) -> float:
     """The mass between two points, from their first `edge_terms`, with no loss in either tail."""
     return max(at_high - at_low + (1.0 if low < shape <= high else 0.0), 0.0)
 
 
-@numba.njit(cache=True)
+@compiled
 def body_mass(shape: float, low: float, high: float) -> float:
     log_gamma = math.lgamma(shape)
     at_low, at_high = edge_terms(shape, log_gamma, low)[0], edge_terms(shape, log_gamma, high)[0]

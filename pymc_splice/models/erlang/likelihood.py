@@ -4,16 +4,16 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from pymc_splice.compiled import compiled
+from pymc_splice.core.compression.bins import Bins
+from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.family import Family
 from pymc_splice.families.ops import NUMPY, quietly
 from pymc_splice.families.points import Points
-from pymc_splice.models.erlang.bins import Bins
 from pymc_splice.models.erlang.integrals import LEAST_MASS, body_mass, edge_terms, mass_between
-from pymc_splice.models.erlang.tally import Tally
 
 # Particles times terms in one block of work.
 _BLOCK = 1_000_000
@@ -44,7 +44,7 @@ class SpliceLikelihood:
 
     def __init__(
         self,
-        tally: Tally,
+        tally: ClaimTerms,
         family: type[Family],
         truncation: tuple[float | None, float | None],
         bins: int,
@@ -111,7 +111,7 @@ class SpliceLikelihood:
         return value, count, share
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def component_masses(shapes: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
     """Each component's mass between its row's bounds, which are in units of the scale."""
     masses = np.empty(shapes.shape)
@@ -121,7 +121,7 @@ def component_masses(shapes: np.ndarray, low: np.ndarray, high: np.ndarray) -> n
     return masses
 
 
-@numba.njit(cache=True, error_model="numpy")
+@compiled
 def _body_terms(
     shapes: np.ndarray,
     shares: np.ndarray,

@@ -3,22 +3,20 @@
 A particle is a row: the `FrameSpace` coordinates, the shapes, the shares and the log scale.
 """
 
-import copy
 from collections.abc import Callable
-from typing import Self
 
 import numpy as np
-from scipy.special import gammaln
 
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.erlang import moves
 from pymc_splice.models.erlang.frames import FrameSpace, log_density_within
 from pymc_splice.models.erlang.likelihood import Bodies, SpliceLikelihood, component_masses
 from pymc_splice.samplers.smc import Particles, TemperingPath, metropolis
+from pymc_splice.samplers.student import Student
 
 Scorer = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-_FREEDOM = 4
+_STUDENT = Student(4)
 _WIDTH = 1.3
 _ANY_SIZE = (moves.walk_scale, moves.step_shape, moves.rescale)
 _MIXTURES = (moves.birth_or_death, moves.walk_share, moves.split_or_merge, moves.walk_share)
@@ -38,13 +36,8 @@ class SplicePath(TemperingPath):
         self.space, self.likelihood, self.size, self.sweeps = space, likelihood, size, sweeps
         self.amounts = np.sort(amounts)
         self.running_means = np.cumsum(self.amounts) / np.arange(1, len(amounts) + 1)
+        # A term of the log start density, in each band of thresholds.
         self.bonus = np.zeros(1)
-
-    def with_bonus(self, bonus: np.ndarray) -> Self:
-        """This path, with a term added to its log density in each band of thresholds."""
-        path = copy.copy(self)
-        path.bonus = bonus
-        return path
 
     def band(self, points: np.ndarray, bands: int) -> np.ndarray:
         return np.clip((points[:, 0] * bands).astype(int), 0, bands - 1)
@@ -55,7 +48,7 @@ class SplicePath(TemperingPath):
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         position, bodies = rng.random(count), moves.draw_prior(rng, count, self.size)
-        noise = _WIDTH * rng.standard_t(_FREEDOM, (count, self.space.dimension))
+        noise = _WIDTH * rng.standard_t(_STUDENT.freedom, (count, self.space.dimension))
         log_scale = self._log_body_mean(position) - moves.log_mean(bodies) + noise[:, 0]
         return np.column_stack([position, noise[:, 1:], bodies.shapes, bodies.shares, log_scale])
 
@@ -156,6 +149,8 @@ class SplicePath(TemperingPath):
 class Refinement(SplicePath):
     """From the posterior under a stand-in for the claims, to that under the claims themselves."""
 
+    even_share = 0.9
+
     def __init__(self, rough: SplicePath, exact: SpliceLikelihood) -> None:
         super().__init__(rough.space, rough.likelihood, rough.size, rough.amounts, sweeps=1)
         self.exact = exact
@@ -176,6 +171,4 @@ class Refinement(SplicePath):
 
 
 def _log_student(value: np.ndarray) -> np.ndarray:
-    half = _FREEDOM / 2
-    constant = gammaln(half + 0.5) - gammaln(half) - np.log(_WIDTH * np.sqrt(_FREEDOM * np.pi))
-    return constant - (half + 0.5) * np.log1p((value / _WIDTH) ** 2 / _FREEDOM)
+    return _STUDENT.log_density((value / _WIDTH) ** 2, 1) - np.log(_WIDTH)

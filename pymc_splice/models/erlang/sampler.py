@@ -3,6 +3,7 @@
 import numpy as np
 
 from pymc_splice.core.claims import without_point_masses
+from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.doubts import Doubt
@@ -12,8 +13,7 @@ from pymc_splice.models.erlang.blueprint import GAP_PROBABILITY, ErlangBlueprint
 from pymc_splice.models.erlang.frames import FrameSpace
 from pymc_splice.models.erlang.likelihood import SpliceLikelihood
 from pymc_splice.models.erlang.path import Refinement, SplicePath
-from pymc_splice.models.erlang.tally import Tally
-from pymc_splice.models.erlang.tempering import run_evened_chain
+from pymc_splice.models.erlang.tempering import EvenedPath
 from pymc_splice.samplers import smc
 from pymc_splice.samplers.evidence import EVIDENCE, chain_statistics, sampling_doubts
 from pymc_splice.samplers.point_masses import sample_point_masses
@@ -69,7 +69,7 @@ def make_paths(
 ) -> tuple[SplicePath, Refinement]:
     """The path to the posterior under a short stand-in for the claims, and on to the true one."""
     losses, threshold = without_point_masses(blueprint.losses), blueprint.fixed.get("threshold")
-    tally, law = Tally.of(losses), (blueprint.tail, blueprint.losses.truncation)
+    tally, law = ClaimTerms.of(losses), (blueprint.tail, blueprint.losses.truncation)
     # The stand-in's error is about n / bins^4.
     bins = int(3 * len(losses) ** 0.25)
     rough = SpliceLikelihood(tally.thinned(threshold, bins=None, groups=_GROUPS), *law, bins)
@@ -82,18 +82,14 @@ def _run_chain(
     rough: SplicePath, fine: Refinement, draws: int, rng: np.random.Generator
 ) -> smc.State:
     population = max(draws, _FEWEST_PARTICLES)
-    run = run_evened_chain if rough.space.threshold is None else smc.run_chain
-    state = run(rough, population, rng, kept_share=_KEPT_SHARE)
+    state = smc.begin(rough, population, rng)
+    if rough.space.threshold is None:
+        rough = EvenedPath(rough, smc.begin(rough, population, rng).particles)
+    state = smc.finish(state, rough, population, rng, _KEPT_SHARE)
     # The last move shuffled the particles, so their descent starts afresh.
     particles, rate = fine.particles_at(state.particles.points), state.accept_rate
     state = state._replace(particles=particles, ancestors=np.arange(population), beta=0.0)
-    while state.beta < 1:
-        state = smc.reweight(state, _KEPT_SHARE)
-        is_close = state.beta == 1 and smc.effective_share(state.weights) > 0.9
-        state = smc.resample(state, draws if state.beta == 1 else population, rng)
-        if not is_close:
-            state = smc.mutate(state, fine, rng)
-    return state._replace(accept_rate=rate)
+    return smc.finish(state, fine, draws, rng, _KEPT_SHARE)._replace(accept_rate=rate)
 
 
 def _variables(

@@ -7,7 +7,7 @@ posterior, and the weights allow for it, so the evidence is that of the model it
 """
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 from pymc_splice.models.erlang.path import SplicePath
 from pymc_splice.samplers import smc
@@ -15,41 +15,29 @@ from pymc_splice.samplers import smc
 _BANDS = 12
 # About the log prior mass that a rich body must win back.
 _LARGEST_BONUS = 40.0
-_LONGEST_STEP = 0.1
 
 
-def run_evened_chain(
-    path: SplicePath, count: int, rng: np.random.Generator, kept_share: float
-) -> smc.State:
-    state, bonus = smc.begin(path, count, rng), np.zeros(_BANDS)
-    # A bonus fitted to the very particles that it weighs would bias the evidence low, by about
-    # bands / count a stage. So it is fitted to them as they were before their last move.
-    pilot = smc.begin(path, count, rng).particles
-    while state.beta < 1:
-        particles, left = state.particles, 1 - state.beta
-        longest = left if left < 1.2 * _LONGEST_STEP else _LONGEST_STEP
-        step = smc.tempering_step(particles.log_ratio, longest, kept_share)
-        beta = 1.0 if step == left else state.beta + step
-        mass = np.bincount(path.band(pilot.points, _BANDS), softmax(step * pilot.log_ratio), _BANDS)
+class EvenedPath(SplicePath):
+    """It changes as it is followed, so each chain needs its own."""
+
+    longest_step = 0.1
+
+    def __init__(self, plain: SplicePath, pilot: smc.Particles) -> None:
+        super().__init__(plain.space, plain.likelihood, plain.size, plain.amounts, plain.sweeps)
+        # A bonus fitted to the very particles that it weighs would bias the evidence low, by about
+        # bands / count a stage. So it is fitted to them as they were before their last move.
+        self.bonus, self._pilot = np.zeros(_BANDS), pilot
+
+    def tilt(self, points: np.ndarray, step: float, beta: float) -> np.ndarray:
+        pilot, old = self._pilot, self.bonus
+        mass = np.bincount(self.band(pilot.points, _BANDS), softmax(step * pilot.log_ratio), _BANDS)
         # One imagined particle keeps an empty band's bonus from leaping.
-        log_mass = np.log(mass + 1 / count) - bonus
-        evening = np.minimum(log_mass.max() - log_mass, _LARGEST_BONUS * (1 - beta))
-        change, bonus = (evening - bonus)[path.band(particles.points, _BANDS)], evening
-        log_weights = step * particles.log_ratio + change
-        weights = softmax(log_weights)
-        variance = state.variance + weights @ weights - 1 / count
-        if beta == 1:
-            # Pooling by ancestor counts what resampling and slow mixing add.
-            variance = max(variance, np.sum(np.bincount(state.ancestors, weights) ** 2) - 1 / count)
-        state = state._replace(
-            particles=particles._replace(log_start=particles.log_start + change),
-            weights=weights,
-            beta=beta,
-            log_evidence=state.log_evidence + logsumexp(log_weights) - np.log(count),
-            variance=float(variance),
-            stages=state.stages + 1,
-        )
-        state = smc.resample(state, count, rng)
-        pilot = state.particles
-        state = smc.mutate(state, path.with_bonus(bonus), rng)
-    return state
+        log_mass = np.log(mass + 1 / len(points)) - old
+        self.bonus = np.minimum(log_mass.max() - log_mass, _LARGEST_BONUS * (1 - beta))
+        return (self.bonus - old)[self.band(points, _BANDS)]
+
+    def move(
+        self, particles: smc.Particles, beta: float, rng: np.random.Generator
+    ) -> tuple[smc.Particles, float]:
+        self._pilot = particles
+        return super().move(particles, beta, rng)

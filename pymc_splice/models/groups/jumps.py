@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pymc_splice.compiled import compiled, lean
 from pymc_splice.models.groups.cluster_prior import SHAPE
-from pymc_splice.models.groups.compiled import entry_point, kernel
 from pymc_splice.models.groups.mixture import (
     ALLOCATION,
     BIRTH,
@@ -40,13 +40,13 @@ Component = tuple[float, float, float]  # weight, mean, precision
 _LOG_GAMMA_SHAPE = math.lgamma(SHAPE)
 
 
-@kernel
+@lean
 def _log_term(value: float, weight: float, mean: float, precision: float) -> float:
     """The log of weight times normal density, without the constant."""
     return math.log(weight * math.sqrt(precision)) - 0.5 * precision * (value - mean) ** 2
 
 
-@kernel
+@lean
 def _swap(mixture: np.ndarray, size: int, one: int, other: int) -> None:
     """Exchange two components' labels."""
     for row in range(WEIGHT, PRECISION + 1):
@@ -58,17 +58,17 @@ def _swap(mixture: np.ndarray, size: int, one: int, other: int) -> None:
             mixture[ALLOCATION, i] = one
 
 
-@kernel
+@lean
 def _component(mixture: np.ndarray, j: int) -> Component:
     return mixture[WEIGHT, j], mixture[MEAN, j], mixture[PRECISION, j]
 
 
-@kernel
+@lean
 def _put(mixture: np.ndarray, j: int, component: Component) -> None:
     mixture[WEIGHT, j], mixture[MEAN, j], mixture[PRECISION, j] = component
 
 
-@kernel
+@lean
 def _log_component_prior(component: Component, prior: np.ndarray, tau: float) -> float:
     """The prior density of a mean and a variance (not a precision: the split is in variances)."""
     _, mean, precision = component
@@ -77,20 +77,20 @@ def _log_component_prior(component: Component, prior: np.ndarray, tau: float) ->
     return of_mean + SHAPE * math.log(scaled) - scaled + math.log(precision) - _LOG_GAMMA_SHAPE
 
 
-@kernel
+@lean
 def log_split_jacobian(whole: Component, u1: float, u2: float) -> float:
     """Of the map from (weight, mean, variance, u1, u2, u3) to two components."""
     weight, _, precision = whole
     return math.log(weight * (1 - u2**2)) - 1.5 * math.log(precision * u1 * (1 - u1))
 
 
-@kernel
+@lean
 def _beta_two_two(rng: Generator) -> float:
     first = rng.standard_gamma(2.0)
     return first / (first + rng.standard_gamma(2.0))
 
 
-@kernel
+@lean
 def split_or_merge(
     mixture: np.ndarray, prior: np.ndarray, size: int, tally: np.ndarray, rng: Generator
 ) -> None:
@@ -153,7 +153,7 @@ def split_or_merge(
         _swap(mixture, size, pick(k + 1, rng), fewer)
 
 
-@kernel
+@lean
 def birth_or_death(
     mixture: np.ndarray, prior: np.ndarray, size: int, tally: np.ndarray, rng: Generator
 ) -> None:
@@ -187,7 +187,7 @@ def birth_or_death(
             mixture[SCALARS, K] = k - 1
 
 
-@kernel
+@lean
 def redraw_empty(mixture: np.ndarray, prior: np.ndarray, size: int, rng: Generator) -> None:
     """Draw the number of empty components given the partition, with the weights integrated out.
 
@@ -215,7 +215,7 @@ def redraw_empty(mixture: np.ndarray, prior: np.ndarray, size: int, rng: Generat
     count_members(mixture, prior, size)
 
 
-@kernel
+@lean
 def update_components(
     mixture: np.ndarray, prior: np.ndarray, size: int, tally: np.ndarray, rng: Generator
 ) -> None:
@@ -229,7 +229,7 @@ def update_components(
         birth_or_death(mixture, prior, size, tally, rng)
 
 
-@entry_point
+@compiled
 def sweep_mixture(
     mixture: np.ndarray, prior: np.ndarray, times: int, tally: np.ndarray, rng: Generator
 ) -> None:

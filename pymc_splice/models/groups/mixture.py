@@ -15,8 +15,8 @@ import math
 import numpy as np
 from numpy.random import Generator
 
+from pymc_splice.compiled import lean
 from pymc_splice.models.groups.cluster_prior import SHAPE
-from pymc_splice.models.groups.compiled import kernel
 
 VALUE, ALLOCATION, WEIGHT, MEAN, PRECISION, SCALARS = range(6)
 # Working rows: the members' count and sum about the centre, and the predictive law.
@@ -37,13 +37,13 @@ def new_tally() -> np.ndarray:
     return np.zeros((len(MOVES), 2), dtype=np.int64)
 
 
-@kernel
+@lean
 def pick(count: int, rng: Generator) -> int:
     """A uniform position. Generator.integers takes seconds to compile."""
     return int(rng.random() * count)
 
 
-@kernel
+@lean
 def decide(log_ratio: float, move: int, tally: np.ndarray, rng: Generator) -> bool:
     """Accept or refuse a proposal, and count it. A NaN ratio refuses."""
     accepted = math.log(rng.random()) < log_ratio
@@ -52,7 +52,7 @@ def decide(log_ratio: float, move: int, tally: np.ndarray, rng: Generator) -> bo
     return accepted
 
 
-@kernel
+@lean
 def count_members(mixture: np.ndarray, prior: np.ndarray, size: int) -> None:
     """Count and sum each component's members among the first `size` entries."""
     for j in range(int(mixture[SCALARS, K])):
@@ -61,7 +61,7 @@ def count_members(mixture: np.ndarray, prior: np.ndarray, size: int) -> None:
         _enrol(mixture, prior, i, 1.0)
 
 
-@kernel
+@lean
 def _enrol(mixture: np.ndarray, prior: np.ndarray, i: int, sign: float) -> None:
     j = int(mixture[ALLOCATION, i])
     if j != UNALLOCATED:
@@ -69,20 +69,20 @@ def _enrol(mixture: np.ndarray, prior: np.ndarray, i: int, sign: float) -> None:
         mixture[_TOTAL, j] += sign * (mixture[VALUE, i] - prior[CENTRE])
 
 
-@kernel
+@lean
 def leave(mixture: np.ndarray, prior: np.ndarray, i: int) -> None:
     """Take an entry out of the counts."""
     _enrol(mixture, prior, i, -1.0)
 
 
-@kernel
+@lean
 def _mean_given_members(mixture: np.ndarray, prior: np.ndarray, j: int) -> tuple[float, float]:
     """The expectation and variance of a component's mean."""
     variance = 1 / (mixture[SCALARS, TAU] + mixture[_MEMBERS, j] * mixture[PRECISION, j])
     return prior[CENTRE] + mixture[PRECISION, j] * mixture[_TOTAL, j] * variance, variance
 
 
-@kernel
+@lean
 def predict(mixture: np.ndarray, prior: np.ndarray) -> None:
     """Work out the law of one more entry, given those that are counted."""
     k = int(mixture[SCALARS, K])
@@ -95,7 +95,7 @@ def predict(mixture: np.ndarray, prior: np.ndarray) -> None:
         mixture[_HEIGHT, j] = (mixture[_MEMBERS, j] + 1) / seats * math.sqrt(mixture[_SHARPNESS, j])
 
 
-@kernel
+@lean
 def log_predictive(mixture: np.ndarray, prior: np.ndarray, value: float) -> float:
     """The log density under `predict`. It leaves the components' running shares for `join`."""
     if prior[MOST] == 0:
@@ -116,7 +116,7 @@ def log_predictive(mixture: np.ndarray, prior: np.ndarray, value: float) -> floa
     return math.log(total) - nearest - LOG_ROOT_TWO_PI
 
 
-@kernel
+@lean
 def _choose(mixture: np.ndarray, rng: Generator) -> int:
     """A component, by the running shares in the scratch row."""
     j, target = 0, rng.random() * mixture[_SCRATCH, int(mixture[SCALARS, K]) - 1]
@@ -125,7 +125,7 @@ def _choose(mixture: np.ndarray, rng: Generator) -> int:
     return j
 
 
-@kernel
+@lean
 def draw_predictive(mixture: np.ndarray, prior: np.ndarray, rng: Generator) -> float:
     """A draw from the density of `log_predictive`."""
     if prior[MOST] == 0:
@@ -139,7 +139,7 @@ def draw_predictive(mixture: np.ndarray, prior: np.ndarray, rng: Generator) -> f
     return mixture[_LOCATION, j] + rng.standard_normal() / math.sqrt(mixture[_SHARPNESS, j])
 
 
-@kernel
+@lean
 def join(mixture: np.ndarray, prior: np.ndarray, i: int, rng: Generator) -> None:
     """Allocate an entry that is not counted, under `predict`, and count it."""
     mixture[ALLOCATION, i] = 0
@@ -149,7 +149,7 @@ def join(mixture: np.ndarray, prior: np.ndarray, i: int, rng: Generator) -> None
     _enrol(mixture, prior, i, 1.0)
 
 
-@kernel
+@lean
 def draw_components(mixture: np.ndarray, prior: np.ndarray, size: int, rng: Generator) -> None:
     """Draw the weights, means, precisions and tau, given the counted members."""
     k = int(mixture[SCALARS, K])

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from pymc_splice.models.groups.compiled import entry_point, kernel
+from pymc_splice.compiled import compiled, lean
 from pymc_splice.models.groups.jumps import update_components
 from pymc_splice.models.groups.mixture import (
     ALLOCATION,
@@ -48,7 +48,7 @@ class Claims(NamedTuple):
     types_per_unit: int
 
 
-@kernel
+@lean
 def to_rates(point: Point, threshold: float) -> Point:
     """Log rate, log scale and xi at the threshold. NaN if it lies outside the support."""
     mu, log_psi, xi = point
@@ -59,7 +59,7 @@ def to_rates(point: Point, threshold: float) -> Point:
     return (-stretch / xi if xi != 0 else -z), log_psi + stretch, xi
 
 
-@kernel
+@lean
 def from_rates(rates: Point, threshold: float) -> Point:
     """The inverse of `to_rates`. Its Jacobian is the scale."""
     log_rate, log_scale, xi = rates
@@ -67,7 +67,7 @@ def from_rates(rates: Point, threshold: float) -> Point:
     return threshold + math.exp(log_scale) * reach, log_scale + xi * log_rate, xi
 
 
-@kernel
+@lean
 def log_likelihood(claims: Claims, unit: int, point: Point) -> float:
     """Of a unit's Poisson counts and GPD excesses."""
     types, excess, types_per_unit = claims
@@ -105,12 +105,12 @@ def log_likelihood(claims: Claims, unit: int, point: Point) -> float:
     return total if total < math.inf else -math.inf
 
 
-@kernel
+@lean
 def _point(state: np.ndarray, unit: int) -> Point:
     return state[0, VALUE, unit], state[1, VALUE, unit], state[2, VALUE, unit]
 
 
-@kernel
+@lean
 def _log_priors(state: np.ndarray, priors: np.ndarray, point: Point) -> float:
     total = 0.0
     for p in range(3):
@@ -118,13 +118,13 @@ def _log_priors(state: np.ndarray, priors: np.ndarray, point: Point) -> float:
     return total
 
 
-@kernel
+@lean
 def _stride(rng: Generator) -> float:
     """A multiplier of steps that spans two orders of magnitude, in place of tuning."""
     return 1.3 * math.exp(-4.5 * rng.random() ** 3)
 
 
-@kernel
+@lean
 def _move_unit(
     state: np.ndarray,
     priors: np.ndarray,
@@ -189,7 +189,7 @@ def _move_unit(
     return fit
 
 
-@kernel
+@lean
 def _shift_clusters(
     state: np.ndarray,
     priors: np.ndarray,
@@ -231,7 +231,7 @@ def _shift_clusters(
                 state[p, VALUE, unit] = moved[p, unit]
 
 
-@kernel
+@lean
 def _count_all(mixture: np.ndarray, prior: np.ndarray, units: int, rng: Generator) -> None:
     """Count the members, and allocate any unit that has just arrived."""
     count_members(mixture, prior, units)
@@ -241,7 +241,7 @@ def _count_all(mixture: np.ndarray, prior: np.ndarray, units: int, rng: Generato
             join(mixture, prior, unit, rng)
 
 
-@entry_point
+@compiled
 def sweep(
     states: np.ndarray,
     priors: np.ndarray,
@@ -273,7 +273,7 @@ def sweep(
                 _shift_clusters(state, priors, claims, powers, work, past, rng)
 
 
-@entry_point
+@compiled
 def log_likelihoods(claims: Claims, unit: int, points: np.ndarray) -> np.ndarray:
     """A unit's log likelihood at each row of points."""
     result = np.empty(len(points))
@@ -282,7 +282,7 @@ def log_likelihoods(claims: Claims, unit: int, points: np.ndarray) -> np.ndarray
     return result
 
 
-@entry_point
+@compiled
 def log_newcomer_prior(states: np.ndarray, priors: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The density of the law that `draw_newcomers` last drew from, at points shaped like its."""
     result = np.empty(points.shape[:2])
@@ -293,7 +293,7 @@ def log_newcomer_prior(states: np.ndarray, priors: np.ndarray, points: np.ndarra
     return result
 
 
-@entry_point
+@compiled
 def draw_newcomers(
     states: np.ndarray, priors: np.ndarray, units: int, tries: int, rng: Generator
 ) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pymc_splice.families.elementary import inlined
+from pymc_splice.compiled import inlined
 
 SMALLEST_SHAPE, LARGEST_SHAPE = 0.005, 100.0
 # The series serves for x up to the shape plus this, and the continued fraction from there.

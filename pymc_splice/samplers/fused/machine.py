@@ -1,8 +1,8 @@
 """The interpreter. Each instruction is one vectorised loop, over a block that stays in cache."""
 
 import numpy as np
-from numba import njit
 
+from pymc_splice.compiled import compiled
 from pymc_splice.families.elementary import exp, expm1, log, log1p
 from pymc_splice.samplers.fused.gamma import gamma_ratio
 
@@ -16,7 +16,7 @@ _BLOCK = np.uint64(128)
 _STRIDE = np.uint64(32)
 
 
-@njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
+@compiled
 def run(
     code: np.ndarray,
     constants: np.ndarray,

@@ -6,12 +6,12 @@ import pytest
 from scipy import integrate, optimize, special, stats
 
 from pymc_splice import FitWarning, InputError, Losses
+from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.models.erlang import body_em
 from pymc_splice.models.erlang.em import Splice
 from pymc_splice.models.erlang.fit import fit_erlang_splice
 from pymc_splice.models.erlang.integrals import body_mass
-from pymc_splice.models.erlang.tally import Tally
 from pymc_splice.risk.measures import layer_premium
 
 SHAPES, THRESHOLD = (2, 9), 14.0
@@ -94,7 +94,9 @@ def test_em_climbs_to_the_maximum_of_the_direct_sum(tail, options):
 def test_no_plain_em_step_lowers_the_likelihood_from_a_poor_start(log_scale):
     losses = five_kinds(own_truncation=True)
     family = type(fit_erlang_splice(losses, THRESHOLD, shapes=SHAPES).law.tail.law)
-    terms, _ = Splice(Tally.of(losses), 0.5, THRESHOLD, np.inf, family, 1).body_terms(np.zeros(1))
+    terms, _ = Splice(ClaimTerms.of(losses), 0.5, THRESHOLD, np.inf, family, 1).body_terms(
+        np.zeros(1)
+    )
     shapes, values = np.array([1.0, 4, 20]), []
     state = np.append(np.log([0.01, 0.01, 0.08, 0.9]), log_scale)
     table, offset = body_em._density_table(terms, shapes, log_scale)
@@ -199,7 +201,7 @@ def test_a_point_mass_gets_its_share_and_a_heap_without_one_a_warning():
     fit = fit_erlang_splice(Losses(loss, point_masses=[5]), THRESHOLD)
     assert np.exp(fit.law.log_density(5.0)) == pytest.approx(0.25)
     assert fit.nll == pytest.approx(-fit.law.log_density(loss).sum())
-    with pytest.warns(FitWarning, match="100 claims equal 5"):
+    with pytest.warns(FitWarning, match="5 occurs 100 times"):
         fit_erlang_splice(loss, THRESHOLD, components=2)
 
 

@@ -6,8 +6,8 @@ import pytest
 from scipy import special, stats
 
 from pymc_splice import InputError, Losses
+from pymc_splice.core.compression.bins import Bins
 from pymc_splice.models.erlang import moves, sampler
-from pymc_splice.models.erlang.bins import Bins
 from pymc_splice.models.erlang.blueprint import make_erlang_blueprint
 from pymc_splice.models.erlang.likelihood import Bodies
 from pymc_splice.priors.prior import NormalPrior, UniformPrior

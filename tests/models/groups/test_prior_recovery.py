@@ -8,11 +8,11 @@ import pytest
 from numba import njit
 from scipy import stats
 
+from pymc_splice.compiled import lean
 from pymc_splice.models.groups import jumps
 from pymc_splice.models.groups import mixture as mx
 from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
 from pymc_splice.models.groups.chain import Chain
-from pymc_splice.models.groups.compiled import kernel
 from pymc_splice.models.groups.exceedances import sort_into_types
 
 # Block sizes: the probability of one such partition of six, and how many there are.
@@ -66,12 +66,12 @@ def test_whole_sampler_gives_the_exact_partitions_and_a_uniform_k():
             assert batches.mean() == pytest.approx(expected, abs=3.5 * stats.sem(batches))
 
 
-@kernel
+@lean
 def jacobian_without_one_factor(whole, u1, u2):
     return jumps.log_split_jacobian(whole, u1, u2) - np.log(1 - u2**2)
 
 
-wrong_split_or_merge = kernel(
+wrong_split_or_merge = lean(
     types.FunctionType(
         jumps.split_or_merge.py_func.__code__,
         vars(jumps) | {"log_split_jacobian": jacobian_without_one_factor},

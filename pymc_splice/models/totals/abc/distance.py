@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from scipy.special import betaln
 
+from pymc_splice.compiled import compiled, summing
 from pymc_splice.errors import unknown_name
 from pymc_splice.families.ops import Array, quietly
 from pymc_splice.families.variates import uniforms
@@ -80,7 +80,7 @@ def _log_choose(n: Array, k: Array) -> np.ndarray:
     return np.where((k >= 0) & (k <= n), -betaln(k + 1, n - k + 1) - np.log1p(n), -np.inf)
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _mix(pairs: np.ndarray, zeros: int, mixed: np.ndarray, tally: np.ndarray) -> None:
     """Replace the uniform numbers in `mixed` by the mixes.
 
@@ -102,7 +102,7 @@ def _mix(pairs: np.ndarray, zeros: int, mixed: np.ndarray, tally: np.ndarray) ->
             needed -= is_zero
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def _keep_matches(
     histories: np.ndarray, share_by_zeros: np.ndarray, kept: np.ndarray, weight: np.ndarray
 ) -> int:
@@ -122,7 +122,7 @@ def _keep_matches(
     return count
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@summing
 def _measure(kept: np.ndarray, target: np.ndarray, weight: np.ndarray, gaps: np.ndarray) -> None:
     """For each history with a weight, the summed gap of its row in `kept`, unless that is NaN."""
     count = 0

@@ -6,8 +6,8 @@ from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from numba import njit
 
+from pymc_splice.compiled import summing
 from pymc_splice.families.family import Family, HazardFamily
 from pymc_splice.families.heavy import InverseGammaLaw
 from pymc_splice.families.light import ExponentialLaw, GammaLaw, InverseGaussianLaw, LognormalLaw
@@ -96,7 +96,7 @@ def _sum_one_by_one(claim: Family, left: np.ndarray, rng: np.random.Generator) -
     return sums
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc"})
+@summing
 def _deal(
     strips: np.ndarray, rows: np.ndarray, reached: np.ndarray, left: np.ndarray, sums: np.ndarray
 ) -> None:

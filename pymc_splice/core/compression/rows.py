@@ -28,8 +28,8 @@ class ClaimRows:
     @classmethod
     def of(cls, losses: Losses, *, share_a_law: bool = True) -> "ClaimRows":
         ends = losses.lower, losses.upper, losses.truncation_low, losses.truncation_high
-        size = len(losses)
-        return cls(*ends, np.ones(size), np.arange(size), losses.support, share_a_law)
+        count, position = losses.count.astype(float), np.arange(losses.n_rows)
+        return cls(*ends, count, position, losses.support, share_a_law)
 
     def __len__(self) -> int:
         return len(self.count)

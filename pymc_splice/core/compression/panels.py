@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pymc_splice.models.composite import node_sums
-from pymc_splice.models.composite.node_sums import Tree
+from pymc_splice.core.compression import node_sums
+from pymc_splice.core.compression.node_sums import Tree
 
 _ORDER = 5
 _LEAF = 2 * _ORDER
@@ -20,11 +20,10 @@ _MOST_TABULATED = 5000
 
 
 class Panels:
-    """Positive numbers with their counts."""
+    """Distinct positive numbers in order, with their counts."""
 
-    def __init__(self, values: np.ndarray) -> None:
-        self.values, counts = np.unique(values, return_counts=True)
-        self.counts = counts.astype(float)
+    def __init__(self, values: np.ndarray, counts: np.ndarray) -> None:
+        self.values, self.counts = values, counts
         self.logs = np.log(self.values)
         self.count_before = np.concatenate([[0.0], np.cumsum(self.counts)])
         self._trees: dict[float, Tree] = {}

@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_splice.core.compression.bins import Bins
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.data.losses import Losses
-from pymc_splice.models.erlang.bins import Bins
 
 # An interval narrower than this share of its lower end is as good as a point to a stand-in.
 _NARROW = 0.02
 
 
-class Tally(NamedTuple):
+class ClaimTerms(NamedTuple):
     """log L = sum of counts log f(points) + sum of weights log P(lower < X <= upper) + constant.
 
     A claim's own truncation range is an interval of weight -1. The points are sorted.
@@ -25,45 +26,54 @@ class Tally(NamedTuple):
     constant: float = 0.0
 
     @classmethod
-    def of(cls, losses: Losses) -> "Tally":
-        points, counts = np.unique(losses.amount[losses.exact], return_counts=True)
-        vague, own = ~losses.exact, losses.own_truncation
-        intervals, repeats = _distinct(losses.lower[vague], losses.upper[vague])
-        ranges, policies = _distinct(losses.truncation_low[own], losses.truncation_high[own])
+    def of(cls, losses: Losses) -> "ClaimTerms":
+        rows = ClaimRows.of(losses)
+        exact, own = rows.exact, rows.own_truncation
+        points, counts = tallied(rows.lower[exact], rows.count[exact])
+        intervals, repeats = _distinct(rows.lower, rows.upper, rows.count, ~exact)
+        ranges, policies = _distinct(rows.truncation_low, rows.truncation_high, rows.count, own)
         lower, upper = np.concatenate([intervals, ranges], axis=1)
-        return cls(points, 1.0 * counts, lower, upper, 1.0 * np.append(repeats, -policies))
+        return cls(points, counts, lower, upper, np.append(repeats, -policies))
 
-    def thinned(self, threshold: float | None, *, bins: int | None, groups: int) -> "Tally":
-        """A tally with nearly the same likelihood: two points a bin, and an interval a group.
+    def thinned(self, threshold: float | None, *, bins: int | None, groups: int) -> "ClaimTerms":
+        """Terms with nearly the same likelihood: two points a bin, and an interval a group.
 
         No bin or group crosses the threshold, at which the density jumps.
         """
-        tally = self._narrow_as_points() if len(self.lower) > groups else self
-        points, counts = tally.points, tally.counts
+        terms = self._narrow_as_points() if len(self.lower) > groups else self
+        points, counts = terms.points, terms.counts
         if bins and len(points) > 2 * bins:
             binned = Bins(points, counts, bins, threshold)
             points, counts = binned.nodes, binned.weights
-        lower, upper, weights = tally.lower, tally.upper, tally.weights
+        lower, upper, weights = terms.lower, terms.upper, terms.weights
         if len(lower) > groups:
             group = _nearby(lower, upper, weights, threshold or np.inf, groups)
             lower, upper = (_group_means(end, weights, group) for end in (lower, upper))
             weights = np.bincount(group, weights)
-        return Tally(points, counts, lower, upper, weights, tally.constant)
+        return ClaimTerms(points, counts, lower, upper, weights, terms.constant)
 
-    def _narrow_as_points(self) -> "Tally":
+    def _narrow_as_points(self) -> "ClaimTerms":
         width = self.upper - self.lower
         narrow = (width < _NARROW * self.lower) & (self.weights > 0)
         middles = np.append(self.points, (self.lower + width / 2)[narrow])
-        points, position = np.unique(middles, return_inverse=True)
-        counts = np.bincount(position, np.append(self.counts, self.weights[narrow]))
+        points, counts = tallied(middles, np.append(self.counts, self.weights[narrow]))
         constant = self.constant + self.weights[narrow] @ np.log(width[narrow])
         lower, upper, weights = (part[~narrow] for part in (self.lower, self.upper, self.weights))
-        return Tally(points, 1.0 * counts, lower, upper, weights, constant)
+        return ClaimTerms(points, counts, lower, upper, weights, constant)
 
 
-def _distinct(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def tallied(values: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct values in order, and the total count of each."""
+    distinct, position = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(position.ravel(), counts).astype(float)
+
+
+def _distinct(
+    lower: np.ndarray, upper: np.ndarray, counts: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     # As complex numbers the pairs sort far faster than as rows.
-    pairs, counts = np.unique(np.column_stack([lower, upper]).view(complex), return_counts=True)
+    ends = np.column_stack([lower[chosen], upper[chosen]])
+    pairs, counts = tallied(ends.view(complex), counts[chosen])
     return np.stack([pairs.real, pairs.imag]), counts
 
 

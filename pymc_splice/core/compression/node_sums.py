@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from pymc_splice.compiled import compiled, inlined, summing
 from pymc_splice.families.elementary import bounded_exp, finite_log1p
 
 EXP, SOFTPLUS, LOG1P = range(3)
@@ -26,7 +26,7 @@ class Tree(NamedTuple):
     most_nodes: int
 
 
-@njit(forceinline=True)
+@inlined
 def _gather(tree: Tree, split: int, below: bool, out: np.ndarray) -> int:
     """Copy the nodes for the claims before `split`, or from it on. Return their number."""
     last = len(tree.panels) - 1
@@ -60,7 +60,7 @@ def _gather(tree: Tree, split: int, below: bool, out: np.ndarray) -> int:
     return count
 
 
-@njit(cache=True, nogil=True)
+@compiled
 def gather_nodes(tree: Tree, splits: np.ndarray, below: bool) -> np.ndarray:
     """For each split, its nodes' x and weights, padded with weightless ones: (2, node, split)."""
     nodes = np.zeros((2, tree.most_nodes, len(splits)))
@@ -75,7 +75,7 @@ def gather_nodes(tree: Tree, splits: np.ndarray, below: bool) -> np.ndarray:
     return nodes[:, :most]
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+@summing
 def sum_over_nodes(
     tree: Tree, splits: np.ndarray, below: bool, kind: int, slope: np.ndarray, centre: np.ndarray
 ) -> np.ndarray:

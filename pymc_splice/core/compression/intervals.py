@@ -1,8 +1,4 @@
-"""Censored, rounded and truncated claims, as weighted intervals around a threshold.
-
-Each adds weight * log P(low < X <= high) to the log-likelihood: a censored or rounded claim with
-weight 1, and a claim's own truncation range with weight -1.
-"""
+"""The intervals among a likelihood's terms, compressed and parted at a threshold."""
 
 import enum
 from collections.abc import Iterator
@@ -11,9 +7,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pymc_splice.core.compression.panels import Panels
+from pymc_splice.core.compression.terms import ClaimTerms, tallied
 from pymc_splice.data.losses import Losses
 from pymc_splice.families.ops import Array
-from pymc_splice.models.composite.panels import Panels
 
 # A log cdf or log survival bends less than a log density, so its panels can be wider.
 _COARSENING = 3.0
@@ -91,34 +88,23 @@ class _Listed:
             yield Block(place, self.low[rows], self.high[rows], weight)
 
 
-def intervals_of(losses: Losses) -> tuple[list[Intervals], int]:
-    """The groups of intervals, and how many intervals are left uncompressed."""
+def intervals_of(terms: ClaimTerms, losses: Losses) -> tuple[list[Intervals], int]:
+    """The groups of the intervals of these losses, and how many are left uncompressed."""
     groups: list[Intervals] = []
-    bottom, top = losses.support
-    unknown = ~losses.exact
-    if losses.resolution:
-        half = losses.resolution / 2
-        is_plain = (losses.lower == losses.amount - half) & (losses.upper == losses.amount + half)
-        is_plain &= losses.amount - bottom >= _FEWEST_STEPS * losses.resolution
-        if is_plain.any():
-            groups.append(_Rounded(Panels(losses.amount[is_plain]), half))
-        unknown &= ~is_plain
-    listed = []
-    for rows, lows, highs, sign in (
-        (unknown, losses.lower, losses.upper, 1.0),
-        (losses.own_truncation, losses.truncation_low, losses.truncation_high, -1.0),
-    ):
-        low, high = lows[rows], highs[rows]
-        has_low, has_high = low > bottom, high < top
-        for points, open_above in (
-            (low[has_low & ~has_high], True),
-            (high[has_high & ~has_low], False),
-        ):
-            if points.size:
-                groups.append(_OneEnded(Panels(points), open_above, sign))
-        both = np.stack([low, high])[:, has_low & has_high]
-        pairs, counts = np.unique(both, axis=1, return_counts=True)
-        listed.append(np.vstack([pairs, sign * counts]))
-    if (others := np.hstack(listed)).size:
-        groups.append(_Listed(*others))
-    return groups, others.shape[1]
+    (bottom, top), step = losses.support, losses.resolution or 0.0
+    low, high, weight = terms.lower, terms.upper, terms.weights
+    has_low, has_high = low > bottom, high < top
+    centre = (low + high) / 2
+    is_plain = (weight > 0) & np.isfinite(high) & (centre - bottom >= _FEWEST_STEPS * step)
+    is_plain &= abs(high - low - step) <= 1e-15 * high
+    if step and is_plain.any():
+        groups.append(_Rounded(Panels(*tallied(centre[is_plain], weight[is_plain])), step / 2))
+        has_low, has_high = has_low & ~is_plain, has_high & ~is_plain
+    for sign in (1.0, -1.0):
+        for ends, is_open in ((low, has_low & ~has_high), (high, has_high & ~has_low)):
+            if (rows := is_open & (sign * weight > 0)).any():
+                points = Panels(*tallied(ends[rows], sign * weight[rows]))
+                groups.append(_OneEnded(points, ends is low, sign))
+    if (listed := has_low & has_high).any():
+        groups.append(_Listed(low[listed], high[listed], weight[listed]))
+    return groups, np.count_nonzero(listed)
