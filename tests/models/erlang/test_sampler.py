@@ -153,7 +153,7 @@ def test_too_few_components_and_heaps_are_reported():
     loss = np.append(rng.gamma(rng.choice([2, 20], 100)), [*40 / rng.random(20), *[100] * 25])
     fitted = sample(make_erlang_blueprint(loss, "pareto", "default", 40.0, components=2))
     assert "use all 2 components" in fitted.warning
-    assert "25 claims equal 100" in fitted.warning
+    assert "100 occurs 25 times" in fitted.warning
 
 
 def test_an_unknown_option_is_refused():
