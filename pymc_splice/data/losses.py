@@ -174,10 +174,17 @@ class Losses:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for two sets of losses just when their likelihoods are of the same data."""
-        rows = np.stack([self.lower, self.upper, self.truncation_low, self.truncation_high])
-        distinct, counts = distinct_rows(rows, self.count)
-        parts = rows[:, distinct], counts, self.point_masses
+        rows, counts = self.distinct()
+        parts = *(end[rows] for end in self._ends), counts, self.point_masses
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
+    @property
+    def _ends(self) -> list[np.ndarray]:
+        return [self.lower, self.upper, self.truncation_low, self.truncation_high]
+
+    def distinct(self) -> tuple[np.ndarray, np.ndarray]:
+        """One row for each different claim, whatever its labels, and the number of such claims."""
+        return distinct_rows(np.stack(self._ends), self.count)
 
     def select(self, rows: ArrayLike, *, count: ArrayLike | None = None) -> "Losses":
         """The rows that a mask or an array of positions picks, recorded in the same way.

@@ -28,6 +28,7 @@ PRIOR_SETS = ("default", "goffard")
 _SHAPE_SPREAD = 1.5
 _SCALE_SPREAD = 2.0
 _FEWEST_ON_A_SIDE, _MOST_ON_A_SIDE = 5, 50
+_FEW_BANDS = 20
 
 
 class PriorSet:
@@ -114,6 +115,14 @@ class PriorSet:
         distinct = self._distinct
         if self.from_paper:
             return UniformPrior(float(distinct[0]), float(distinct[-1]))
+        losses = self.losses
+        if len(distinct) < _FEW_BANDS and np.all(
+            losses.censored | (losses.typical > losses.amount)
+        ):
+            # No density can spike on a band, so one band below and two above are enough.
+            edges = np.unique(losses.lower)[1:]
+            if len(edges) > 2:
+                return LogUniformPrior(float(edges[0]), float(edges[-2]))
         if len(distinct) < 2 * _FEWEST_ON_A_SIDE:
             raise InputError(
                 f"Only {len(distinct)} distinct amounts are too few to place a threshold, which "

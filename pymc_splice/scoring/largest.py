@@ -9,6 +9,7 @@ from scipy.special import betainc
 
 from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.ensemble import Ensemble, FitLike, interval
+from pymc_splice.data.counted import Counted
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt, joined, warn_of
 from pymc_splice.errors import InputError, amount_text
@@ -76,12 +77,14 @@ def check_largest_claims(fit: FitLike, *, warn: bool = True) -> LargestClaims:
     ranks = _RANKS[max(1, len(losses) // 5) >= _RANKS]
     candidates = ClaimRows.of(losses)
     if not losses.own_truncation.any():
-        candidates = candidates[losses.upper >= np.sort(losses.lower)[-ranks[-1]]]
+        candidates = candidates[losses.upper >= Counted(losses.lower, losses.count)[-ranks[-1]]]
+    candidates = candidates.merged(len(candidates))
+    terms = int(np.minimum(candidates.count, ranks[-1]).sum())
     # Fixed, so that a fit always gets the same verdict.
     rng = np.random.default_rng(0)
-    draws = min(best.size, _REPLICATES, max(20, _MOST_TERMS // len(candidates)))
+    draws = min(best.size, _REPLICATES, max(20, _MOST_TERMS // terms))
     law = best.batch(draws, 1.0).law
-    repeats = max(1, min(_REPLICATES, _MOST_TERMS // len(candidates)) // draws)
+    repeats = max(1, min(_REPLICATES, _MOST_TERMS // terms) // draws)
 
     # Under the model, the k-th smallest of n survival probabilities is Beta(k, n + 1 - k).
     a, b = ranks[:, None], len(losses) + 1 - ranks[:, None]
@@ -94,7 +97,7 @@ def check_largest_claims(fit: FitLike, *, warn: bool = True) -> LargestClaims:
         predicted = interval(np.hstack(list(amounts)).T, 0.9)
     columns = dict(zip(("median", "low", "high"), predicted, strict=True))
     table = pd.DataFrame(
-        {"observed": np.sort(losses.typical)[-ranks], **columns, "p_value": p_value},
+        {"observed": losses.ordered[-ranks], **columns, "p_value": p_value},
         index=pd.Index(ranks, name="rank"),
     )
     doubts = _verdict(best.name, table)
@@ -126,11 +129,18 @@ def _smallest_survivals(
         if part.own_truncation.any():
             log_mass = law.log_probability(part.truncation_low[:, None], high)
         chance = np.exp(law.log_probability(lower[:, None], high) - log_mass)[:, None]
+        least = chance
         if (lower < part.upper).any():
             least = np.exp(law.log_probability(part.upper[:, None], high) - log_mass)[:, None]
-            chance = least + (chance - least) * rng.random((len(part), *shape))
-        chance = np.broadcast_to(chance, (len(part), *shape)).reshape(len(part), -1)
-        smallest = np.partition(np.vstack([smallest, chance]), count - 1, axis=0)[:count]
+        # The smallest few of a row's uniform draws, in turn, by Renyi's exponential spacings.
+        hazard = np.zeros((len(part), *shape))
+        for taken in range(min(count, int(part.count.max()))):
+            left = part.count > taken
+            others = part.count[left, None, None] - taken
+            hazard[left] += rng.standard_exponential((len(others), *shape)) / others
+            drawn = least[left] - (chance - least)[left] * np.expm1(-hazard[left])
+            drawn = np.vstack([smallest, drawn.reshape(len(others), -1)])
+            smallest = np.partition(drawn, count - 1, axis=0)[:count]
     return np.sort(smallest, axis=0)
 
 

@@ -36,7 +36,7 @@ def likelihood_criteria(*fits: Fits, models: str | Iterable[str] | None = None) 
     maxima = [named[name].blueprint.maximum_likelihood(named[name].pooled()) for name in names]
     table = pd.DataFrame(maxima, pd.Index(names, name="model"))
     table["warning"] = table.pop("doubts").map(joined)
-    claims = named[names[0]].blueprint.observed()["loss"].size
+    claims = named[names[0]].blueprint.claim_rows().count.sum()
     table.insert(2, "aic", 2 * table["nll"] + 2 * table["parameters"])
     table.insert(3, "bic", 2 * table["nll"] + math.log(claims) * table["parameters"])
     table = table.sort_values("aic", kind="stable")

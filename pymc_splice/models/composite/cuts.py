@@ -16,7 +16,7 @@ class CompressedClaims:
 
     def __init__(self, losses: Losses) -> None:
         self.losses = losses
-        self.ordered = np.sort(losses.typical)
+        self.ordered = losses.ordered
         terms = ClaimTerms.of(losses)
         self.exact = Panels(terms.points, terms.counts) if terms.points.size else None
         self.groups, listed = intervals_of(terms, losses)
@@ -25,11 +25,11 @@ class CompressedClaims:
 
     def share_below(self, threshold: np.ndarray) -> np.ndarray:
         """Roughly the share of the claims below each threshold, and never 0 or 1."""
-        return (self.ordered.searchsorted(threshold) + 1) / (len(self.ordered) + 2)
+        return (self.ordered.below(threshold) + 1) / (len(self.ordered) + 2)
 
     def typical_claim(self, threshold: np.ndarray, below: bool) -> np.ndarray:
         """The median claim on one side of each threshold, or the nearest claim."""
-        split = np.searchsorted(self.ordered, threshold)
+        split = self.ordered.below(threshold)
         return self.ordered[split // 2 if below else (split + len(self.ordered) - 1) // 2]
 
 

@@ -38,7 +38,7 @@ class TapedLikelihood:
         self.tape = Tape()
         self.threshold = self.tape.whole(lambda cut: cut.threshold)
         # Which blocks there are, and which ends they have, does not depend on the threshold.
-        example = Cut(claims, np.empty(0), claims.ordered[:1], 1.0)
+        example = Cut(claims, np.empty(0), claims.ordered.values[:1], 1.0)
         self.blocks = [self._symbols_of(at, block) for at, block in enumerate(example.blocks)]
 
     def part(self, law: Family, side: Conditioned, place: Place) -> Part:

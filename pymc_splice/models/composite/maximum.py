@@ -11,6 +11,7 @@ from pymc_splice.core.blueprint import Maximum
 from pymc_splice.doubts import Doubt
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.composite.blueprint import CompositeBlueprint
+from pymc_splice.samplers.point_masses import point_mass_counts
 
 # How far beyond the posterior draws the search may go, in logs for a positive parameter.
 _REACH = 7.0
@@ -26,8 +27,7 @@ def search(blueprint: CompositeBlueprint, draws: Mapping[str, np.ndarray]) -> Ma
     is_log = (support[:, 0] >= 0) | [
         name not in structure.roles or structure.roles[name].positive for name in names
     ]
-    counts = [np.sum(losses.amount[losses.at_point_mass] == at) for at in losses.point_masses]
-    shares = np.array(counts) / len(losses)
+    shares = point_mass_counts(losses)[:-1] / len(losses)
 
     def values_at(points: np.ndarray) -> dict[str, np.ndarray]:
         columns = np.where(is_log[:, None], np.exp(points), points)

@@ -21,7 +21,7 @@ class ThresholdRange:
         bottom, top = losses.support
         self.low = max(prior.bounds[0], bottom, losses.typical.min() / _BEYOND)
         self.high = min(prior.bounds[1], top, losses.typical.max() * _BEYOND)
-        claims, counts = np.unique(losses.typical, return_counts=True)
+        claims, counts = losses.ordered.values, losses.ordered.counts
         inside = (claims > self.low) & (claims < self.high)
         self.claims, self._counts = claims[inside], counts[inside]
         self._bounds = np.concatenate([[self.low], self.claims, [self.high]])

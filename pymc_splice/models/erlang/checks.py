@@ -7,6 +7,7 @@ import numpy as np
 
 from pymc_splice import empirical
 from pymc_splice.core.compression.terms import ClaimTerms
+from pymc_splice.data.counted import Counted
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
@@ -40,7 +41,7 @@ def checked_splice(claims: Losses, support: tuple[float, float], options: dict[s
                     "Choose a threshold between them."
                 )
     high = min(high, _endpoint(claims, options["endpoint"], threshold))
-    excess = float(np.median(claims.typical[above] - (threshold or 0)))
+    excess = Counted(claims.typical[above] - (threshold or 0), claims.count[above]).median()
     tally = ClaimTerms.of(claims)
     tally = tally._replace(upper=np.minimum(tally.upper, high))
     return Splice(tally, low, threshold or high, high, family, excess)
@@ -98,11 +99,11 @@ def _endpoint(claims: Losses, endpoint: Any, threshold: float | None) -> float:
                 f"endpoint must be a number or, with a tail, 'estimate': {endpoint!r}."
             )
         table = empirical.endpoint(claims)
-        estimate = table["endpoint"].get(np.count_nonzero(claims.amount > threshold), np.nan)
+        estimate = table["endpoint"].get(claims.claims_where(claims.amount > threshold), np.nan)
         # No solution means that the tail claims crowd towards the largest.
         return max(float(np.nan_to_num(estimate, posinf=np.inf)), claims.amount.max())
     endpoint = positive_number("endpoint", endpoint)
-    if beyond := np.count_nonzero((claims.lower >= endpoint) & (claims.upper > endpoint)):
+    if beyond := claims.claims_where((claims.lower >= endpoint) & (claims.upper > endpoint)):
         raise InputError(
             f"{beyond:,} claims lie beyond the endpoint {endpoint:g}, up to "
             f"{claims.lower.max():g}. Raise the endpoint."

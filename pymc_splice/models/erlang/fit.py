@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_splice.core.claims import without_point_masses
+from pymc_splice.data.counted import Counted
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.errors import FitWarning, InputError, positive_number, unknown_name, whole_number
 from pymc_splice.families.conditioned import Conditioned
@@ -105,8 +106,8 @@ def fit_erlang_splice(
 def _fit(losses: Losses, **options: Any) -> ErlangFit:
     claims = without_point_masses(losses)
     splice = checked_splice(claims, losses.support, options)
-    body = np.sort(claims.typical[claims.typical <= splice.threshold])
-    body = body if body.size else np.array([splice.threshold])
+    body = claims.ordered.where(claims.ordered.values <= splice.threshold)
+    body = body or Counted(np.array([splice.threshold]))
     tail_share = min(max(1 - len(body) / len(claims), 0.5 / len(claims)), 0.99) * bool(
         splice.family
     )

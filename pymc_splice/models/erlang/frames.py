@@ -87,9 +87,9 @@ class FrameSpace:
         """Log thresholds and their positions: half even in rank, and half even in the log."""
         if self.threshold is not None:
             return np.empty(0), np.empty(0)
-        amounts, (low, high) = np.sort(losses.typical), self.priors["threshold"].bounds
-        low = max(low, losses.support[0], amounts[0] / _REACH)
-        high = min(high, losses.support[1], amounts[-1] * _REACH)
+        amounts, (low, high) = losses.ordered, self.priors["threshold"].bounds
+        low = max(low, losses.support[0], amounts.values[0] / _REACH)
+        high = min(high, losses.support[1], amounts.values[-1] * _REACH)
         inner = amounts[np.linspace(0, len(amounts) - 1, 200).astype(int)]
         knots = np.unique(np.log([low, *inner[(inner > low) & (inner < high)], high]))
         even = (knots - knots[0]) / np.ptp(knots)

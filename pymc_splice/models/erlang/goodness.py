@@ -66,8 +66,9 @@ def goodness_of_fit(
     survival = np.exp(fit.law.log_survival(knots.fitted))
     gap = curve.survival(knots.empirical) - survival
     observed, replicas = _statistics(gap, survival, count), []
+    rows, repeats = fit.losses.distinct()
     for _ in range(resamples):
-        claims = fit.losses.select(rng.integers(count, size=count))
+        claims = fit.losses.select(rows, count=rng.multinomial(count, repeats / count))
         try:
             with warnings.catch_warnings(action="ignore", category=FitWarning):
                 again, resampled = fit.refit(claims, search=search), turnbull(claims)

@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pymc_splice.data.counted import Counted
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.erlang import moves
 from pymc_splice.models.erlang.frames import FrameSpace, log_density_within
@@ -30,12 +31,12 @@ class SplicePath(TemperingPath):
         space: FrameSpace,
         likelihood: SpliceLikelihood,
         size: int,
-        amounts: np.ndarray,
+        amounts: Counted,
         sweeps: int,
     ) -> None:
         self.space, self.likelihood, self.size, self.sweeps = space, likelihood, size, sweeps
-        self.amounts = np.sort(amounts)
-        self.running_means = np.cumsum(self.amounts) / np.arange(1, len(amounts) + 1)
+        self.amounts = amounts
+        self.running_means = np.cumsum(amounts.values * amounts.counts) / np.cumsum(amounts.counts)
         # A term of the log start density, in each band of thresholds.
         self.bonus = np.zeros(1)
 
@@ -142,7 +143,7 @@ class SplicePath(TemperingPath):
         return moved, correction
 
     def _log_body_mean(self, position: np.ndarray) -> np.ndarray:
-        below = np.searchsorted(self.amounts, self.space.thresholds(position))
+        below = np.searchsorted(self.amounts.values, self.space.thresholds(position))
         return np.log(self.running_means[np.maximum(below - 1, 0)])
 
 

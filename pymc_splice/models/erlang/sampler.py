@@ -74,7 +74,7 @@ def make_paths(
     bins = int(3 * len(losses) ** 0.25)
     rough = SpliceLikelihood(tally.thinned(threshold, bins=None, groups=_GROUPS), *law, bins)
     space = FrameSpace(losses, blueprint.priors, threshold, rough, rng)
-    path = SplicePath(space, rough, blueprint.size, losses.typical, sweeps)
+    path = SplicePath(space, rough, blueprint.size, losses.ordered, sweeps)
     return path, Refinement(path, SpliceLikelihood(tally, *law, _FINE_BINS))
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymc_splice.data.counted import Counted
 from pymc_splice.models.erlang.body_em import BodyTerms, run_em
 from pymc_splice.models.erlang.integrals import body_mass
 
@@ -28,10 +29,10 @@ class Candidate(NamedTuple):
 
 
 def starting_point(
-    body: np.ndarray, tail_share: float, components: int, spread: int
+    body: Counted, tail_share: float, components: int, spread: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Shapes at the quantiles of the body's sorted amounts, the largest equal to the spread."""
-    scale = body[-1] / spread
+    """Shapes at the quantiles of the body's amounts, the largest equal to the spread."""
+    scale = body.values[-1] / spread
     levels = np.linspace(0, 1, components) if components > 1 else np.ones(1)
     quantiles = body[(levels * (len(body) - 1)).astype(int)]
     shapes = np.unique(np.clip(np.ceil(quantiles / scale - 1e-9), 1, spread))
@@ -39,12 +40,10 @@ def starting_point(
 
 
 def starting_state(
-    body: np.ndarray, tail_share: float, shapes: np.ndarray, scale: float
+    body: Counted, tail_share: float, shapes: np.ndarray, scale: float
 ) -> np.ndarray:
     """Give each component the claims that lie between its mean and the one before."""
-    counts = np.diff(
-        np.searchsorted(body, shapes[:-1] * scale, "right"), prepend=0, append=len(body)
-    )
+    counts = -np.diff(body.above(shapes[:-1] * scale), prepend=len(body), append=0)
     shares = (counts + 1) / (counts + 1).sum() * (1 - tail_share)
     return np.log(np.append(shares, [max(tail_share, 1e-200), scale]))
 

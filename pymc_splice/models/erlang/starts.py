@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_splice.data.counted import Counted
 from pymc_splice.models.erlang.em import Estimate, Splice
 from pymc_splice.models.erlang.search import (
     ShapeSearch,
@@ -18,7 +19,7 @@ _FINALISTS = 3
 
 
 def best_starts(
-    splice: Splice, body: np.ndarray, tail_share: float, penalty: float, options: dict[str, Any]
+    splice: Splice, body: Counted, tail_share: float, penalty: float, options: dict[str, Any]
 ) -> tuple[list[Estimate], pd.DataFrame]:
     """The best few ends of a search on a stand-in for the claims, and the table of all ends."""
     rough = replace(splice, tally=splice.tally.thinned(splice.threshold, bins=96, groups=64))
@@ -30,7 +31,7 @@ def best_starts(
     if options["shapes"]:
         shapes = np.array(options["shapes"], dtype=float)
         # Where the scale has several modes, each puts a different component on the median.
-        scales = [body[-1] / shapes[-1], *(np.median(body) / shapes)]
+        scales = [body.values[-1] / shapes[-1], *(body.median() / shapes)]
         tail = rough.tail_start()
         terms, _ = rough.body_terms(tail)
         states = (starting_state(body, tail_share, shapes, scale) for scale in scales)
@@ -44,7 +45,7 @@ def best_starts(
         )
 
     # More parameters than distinct amounts would put a spike on each.
-    components = min(options["components"], max(len(np.unique(body)) // 3, 1))
+    components = min(options["components"], max(len(body.values) // 3, 1))
     tail = pilot(*starting_point(body, tail_share, components, 10)).tail
     terms, _ = rough.body_terms(tail)
     search = ShapeSearch(terms, penalty)
