@@ -1,5 +1,6 @@
 from . import empirical as empirical
 from . import plots as plots
+from .core.predict import predict as predict
 from .core.sampling import sample as sample
 from .core.saving import load as load
 from .core.saving import save as save
