@@ -20,10 +20,10 @@ def main() -> None:
 
     started, cpu = time.perf_counter(), time.process_time()
     # The imports are part of what the report adds to a run.
-    from pymc_splice.zoo.report.page import write_outputs
+    from pymc_splice.zoo.report.page import ZooReport
 
     with tempfile.TemporaryDirectory() as folder:
-        size = write_outputs(zoo, folder)[-1].stat().st_size
+        size = ZooReport(zoo).write(folder)[-1].stat().st_size
     wall, cpu = time.perf_counter() - started, time.process_time() - cpu
 
     source = "Load" if args.zoo else "Fit"

@@ -7,8 +7,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from pymc_splice import __version__
 from pymc_splice.core.blueprint import Blueprint
@@ -16,10 +14,13 @@ from pymc_splice.core.checkpoints import Checkpoints, Outcome
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.doubts import Doubt, joined
 from pymc_splice.errors import InputError
+from pymc_splice.progress import progress, tell
 from pymc_splice.samplers.effort import Effort
 from pymc_splice.samplers.evidence import EVIDENCE
 from pymc_splice.samplers.job import Job, one_thread
 from pymc_splice.samplers.workers import Workers
+
+_COMPILING = "Compiling the kernels. This happens only once."
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,35 +71,29 @@ def run_fits(
     found = {name: store.read(job.key(name)) for name in job.blueprints} if store else {}
     outcomes = {name: outcome for name, outcome in found.items() if outcome}
     missing = [name for name in job.blueprints if name not in outcomes]
-    console = Console(stderr=True, quiet=not progressbar, highlight=False)
-    if outcomes:
-        console.print(f"Resuming: {len(outcomes)} of {len(found)} models are already fitted.")
-    workers.start(job, len(missing))
-    _warm_up(job, lambda: console.print("Compiling the kernels. This happens only once."))
-
-    columns = [*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn()]
-    with Progress(*columns, console=console, disable=not progressbar, refresh_per_second=4) as bar:
-        task = bar.add_task(label, total=len(job.blueprints), completed=len(outcomes))
+    if outcomes and progressbar:
+        tell(f"Resuming: {len(outcomes)} of {len(found)} models are already fitted.")
+    with progress(label, len(missing), show=progressbar) as advance:
+        workers.start(job, len(missing))
+        _warm_up(job, [_COMPILING] if progressbar else [])
         for name, outcome in workers.run(job, missing):
             outcomes[name] = outcome
             if store and outcome.values:
                 store.write(job.key(name), outcome)
-            bar.advance(task)
+            advance()
 
     members = {n: Fitted(b, *outcomes[n]) for n, b in job.blueprints.items() if outcomes[n].values}
     return members, {n: joined(outcomes[n].doubts) for n in job.blueprints if n not in members}
 
 
-def _warm_up(job: FitJob, announce: Callable[[], None]) -> None:
+def _warm_up(job: FitJob, news: list[str]) -> None:
     """Load the kernels from Numba's cache on disk, or announce that they must be compiled."""
     from numba.core import event
 
-    due = [announce]
-
     class FirstCompilation(event.Listener):
         def on_start(self, event: Any) -> None:
-            while due:
-                due.pop()()
+            while news:
+                tell(news.pop())
 
         def on_end(self, event: Any) -> None:
             pass

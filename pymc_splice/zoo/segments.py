@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from rich.markup import escape
 
 from pymc_splice.core.saving import Saveable, nested, unnested
 from pymc_splice.data.losses import Losses, as_losses
@@ -145,7 +144,7 @@ def fit_segments(
             except InputError as error:
                 skipped[label] = str(error)
                 continue
-            zoo = plan.fit(own, job, workers, checkpoints, progressbar, escape(label[:40]))
+            zoo = plan.fit(own, job, workers, checkpoints, progressbar, label[:40])
             if zoo.members:
                 zoos[label] = zoo
             else:

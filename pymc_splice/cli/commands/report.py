@@ -3,12 +3,9 @@
 import argparse
 from pathlib import Path
 
-from pymc_splice.cli.zoo_outputs import SAVED_ZOO, output_names, show, write_results
+from pymc_splice.cli.zoo_outputs import SAVED_ZOO, output_names, report_of
 from pymc_splice.errors import InputError
-from pymc_splice.files import prepare_folder
-from pymc_splice.views.commands.outputs import (
-    add_output_arguments,
-)
+from pymc_splice.views.commands.outputs import add_output_arguments, publish, results_folder
 from pymc_splice.views.commands.report_options import add_report_arguments, report_options_from
 
 
@@ -29,6 +26,6 @@ def run(args: argparse.Namespace) -> None:
     result = load(path / SAVED_ZOO if path.is_dir() else path)
     if not isinstance(result, Zoo | Segments):
         raise InputError(f"{args.file} holds one model's fit. A report needs a zoo: run `fit`.")
-    folder = prepare_folder(args.out, output_names(isinstance(result, Segments)), args.overwrite)
-    show(result)
-    write_results(result, folder, options)
+    with results_folder(args, output_names(isinstance(result, Segments))) as folder:
+        print(result, flush=True)
+        publish(report_of(result, options), folder)

@@ -1,17 +1,14 @@
 """Fit the large claims of several types together, and find which types share a tail."""
 
 import argparse
-import sys
-import textwrap
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pymc_splice.errors import FitWarning, InputError, unknown_name, whole_number
-from pymc_splice.files import prepare_folder
+from pymc_splice.errors import InputError, unknown_name, whole_number
 from pymc_splice.views.commands.data_options import add_data_arguments, losses_from
-from pymc_splice.views.commands.outputs import add_output_arguments, written_aside
+from pymc_splice.views.commands.outputs import add_output_arguments, publish, results_folder
 from pymc_splice.views.commands.report_options import add_report_arguments, report_options_from
+from pymc_splice.views.commands.running import add_running_arguments
 
 if TYPE_CHECKING:
     from pymc_splice.data.losses import Losses
@@ -48,17 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also refit with Delta at each quartile (default: yes)",
     )
     model.add_argument(
-        "--draws",
-        type=int,
-        default=1000,
-        metavar="N",
-        help="in each of four chains (default: 1000)",
-    )
-    model.add_argument(
         "--particles", type=int, metavar="N", help="for each evidence (default: up to 2400)"
     )
-    model.add_argument("--seed", type=int, default=1, metavar="N", help="(default: %(default)s)")
 
+    add_running_arguments(parser, draws=1000, chains=_CHAINS)
     add_report_arguments(parser, of_one_claim=False)
     add_output_arguments(parser)
     add_data_arguments(parser)
@@ -72,11 +62,10 @@ def run(args: argparse.Namespace) -> None:
     losses = losses_from(args)
 
     from pymc_splice.core.runner import FitJob, run_fits
-    from pymc_splice.core.saving import save
     from pymc_splice.models.groups.blueprint import POOLINGS, HierarchicalBlueprint
     from pymc_splice.models.groups.clusters import delta_sensitivity
     from pymc_splice.models.groups.exceedances import sort_into_types
-    from pymc_splice.models.groups.report import OUTPUTS, write_group_outputs
+    from pymc_splice.models.groups.report import GroupsReport
     from pymc_splice.models.groups.risk import check_retentions
     from pymc_splice.models.groups.sampler import FEWEST_PARTICLES
     from pymc_splice.samplers.effort import Effort, check_effort, seed_from
@@ -89,34 +78,18 @@ def run(args: argparse.Namespace) -> None:
     if args.particles is not None:
         whole_number("--particles", args.particles, minimum=FEWEST_PARTICLES)
     seed = seed_from(args.seed)
-    folder = prepare_folder(args.out, (*OUTPUTS, _FIT), args.overwrite)
-
     effort = Effort(args.draws, _CHAINS, seed)
     job = FitJob({b.pooling: b for b in blueprints}, effort, {"particles": args.particles})
-    fits, failures = run_fits(job, label="Fitting each pooling")
-    for pooling, reason in failures.items():
-        raise InputError(f"The pooling {pooling!r} could not be fitted. {reason}")
-    quantiles = [args.delta_quantile]
-    if args.sensitivity:
-        print("Refitting with Delta at each quartile...", file=sys.stderr)
-        quantiles += [0.25, 0.5, 0.75]
-    with warnings.catch_warnings(action="ignore", category=FitWarning):  # printed below
-        sensitivity = delta_sensitivity(
-            fits["mixture"], quantiles, draws=args.draws, random_seed=seed
-        )
-    source = Path(args.file).name if args.file else args.example
-    with written_aside(folder) as aside:
-        save(fits["mixture"].to_fit(), aside / _FIT)
-        page = write_group_outputs(
-            fits, sensitivity, aside, options, source=source, notes=losses.notes
-        )
+    quantiles = [args.delta_quantile, *([0.25, 0.5, 0.75] if args.sensitivity else [])]
 
-    for text in (page.subtitle, *losses.notes, *page.answer):
-        print(textwrap.fill(text, 100), end="\n\n")
-    print(page.key_tables[0].frame.to_string(float_format="{:,.2f}".format, na_rep="-"), end="\n\n")
-    for text in page.distrust:
-        print(textwrap.fill(f"Warning: {text}", 100), file=sys.stderr)
-    print(f"Wrote report.html, {_FIT} and {len(OUTPUTS) - 1} tables to {folder}")
+    with results_folder(args, [*GroupsReport.file_names(), _FIT]) as folder:
+        fits, failures = run_fits(job, label="Fitting each pooling")
+        for pooling, reason in failures.items():
+            raise InputError(f"The pooling {pooling!r} could not be fitted. {reason}")
+        refits = delta_sensitivity(fits["mixture"], quantiles, draws=args.draws, random_seed=seed)
+        source = Path(args.file).name if args.file else args.example
+        report = GroupsReport(fits, refits, options, source, losses.notes)
+        publish(report, folder, {_FIT: fits["mixture"].to_fit()})
 
 
 def _by_group(flag: str, texts: list[str], losses: "Losses") -> dict[Any, float]:

@@ -2,16 +2,14 @@
 
 import argparse
 import math
-import textwrap
 from typing import Any
 
 from pymc_splice.errors import InputError, positive_number
-from pymc_splice.files import prepare_folder
 from pymc_splice.views.commands.data_options import add_format_arguments, format_options
-from pymc_splice.views.commands.outputs import add_output_arguments, written_aside
+from pymc_splice.views.commands.outputs import add_output_arguments, publish, results_folder
 from pymc_splice.views.commands.report_options import report_options_from
+from pymc_splice.views.commands.running import add_running_arguments
 
-_TABLES = ("ranking", "parameters", "risk", "checks", "generations")
 _ABC_OPTIONS = ("tolerance", "max_simulations", "max_seconds", "distance")
 _CHAINS = 2
 
@@ -54,14 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     models.add_argument("--method", default="abc", help="abc or exact (default: abc)")
 
+    add_running_arguments(parser, draws=1000)
     running = parser.add_argument_group(
-        "running",
+        "ABC",
         "ABC's budgets are for each model. With neither given, it stops at 500,000 simulations, "
         "about a billion claims or 600 seconds, whichever comes first.",
-    )
-    running.add_argument("--seed", type=int, default=1, metavar="N", help="(default: 1)")
-    running.add_argument(
-        "--draws", type=int, default=1000, metavar="N", help="in each of two chains (default: 1000)"
     )
     running.add_argument("--tolerance", type=float, metavar="X", help="stop once this is reached")
     running.add_argument("--max-simulations", type=int, metavar="N", help="ABC's budget")
@@ -92,7 +87,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from pymc_splice.core.runner import FitJob, run_fits
-    from pymc_splice.core.saving import save
     from pymc_splice.models.totals.report import TotalsReport
     from pymc_splice.models.totals.sampler import check_options
     from pymc_splice.models.totals.several import blueprints_of
@@ -110,29 +104,18 @@ def run(args: argparse.Namespace) -> None:
     )
     priors = dict(map(_prior, args.prior or ()))
     blueprints = blueprints_of(totals, frequencies, severities, priors, args.method)
-    outputs = [*(f"{name}.csv" for name in _TABLES), "report.html"]
-    folder = prepare_folder(
-        args.out, outputs + [f"{b.name}.nc" for b in blueprints], args.overwrite
-    )
-
+    names = [*TotalsReport.file_names(), *(f"{b.name}.nc" for b in blueprints)]
     job = FitJob({b.name: b for b in blueprints}, Effort(args.draws, _CHAINS, seed), options)
-    fits, failed = run_fits(job)
-    failures = [f"{name} could not be fitted. {reason}" for name, reason in failed.items()]
-    if not fits:
-        raise InputError(failures[0])
-    settings = {"Seed": str(seed), "Draws": f"{args.draws:,} in each of {_CHAINS} chains"}
-    settings |= {name.replace("_", " ").capitalize(): str(v) for name, v in options.items()}
-    report = TotalsReport(
-        fits, column, report_options, args.next_exposure, [*failures, *notes], settings
-    )
-    with written_aside(folder) as aside:
-        report.write(aside)
-        for name, fitted in fits.items():
-            save(fitted.to_fit(), aside / f"{name}.nc")
-    table = report.ranking[["method", "probability", "log_evidence", "log_evidence_se"]]
-    paragraphs = [*report.answer(), *(f"Note: {doubt}" for doubt in report.doubts())]
-    text = "\n\n".join([table.round(3).to_string(), *(textwrap.fill(p, 100) for p in paragraphs)])
-    print(f"{text}\n\nWrote {', '.join(outputs)} and each model's fit to {folder}")
+    with results_folder(args, names) as folder:
+        fits, failed = run_fits(job)
+        failures = [f"{name} could not be fitted. {reason}" for name, reason in failed.items()]
+        if not fits:
+            raise InputError(failures[0])
+        settings = {"seed": seed, "draws": f"{args.draws:,} in each of {_CHAINS} chains", **options}
+        report = TotalsReport(
+            fits, column, report_options, args.next_exposure, [*failures, *notes], settings
+        )
+        publish(report, folder, {f"{name}.nc": fitted.to_fit() for name, fitted in fits.items()})
 
 
 def _read(args: argparse.Namespace) -> tuple[Any, str, tuple[str, ...]]:

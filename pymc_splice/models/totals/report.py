@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,10 +17,13 @@ from pymc_splice.models.totals.plots import plot_generations, plot_tolerance, pl
 from pymc_splice.models.totals.risk import next_claim, next_total
 from pymc_splice.risk.table import risk_table
 from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.facts import prior_text, setting_facts
 from pymc_splice.views.report.options import ReportOptions
-from pymc_splice.views.report.page import Highlight, Page, PageTable
-from pymc_splice.views.report.risk import risk_formats, risk_frame
-from pymc_splice.views.report.tables import format_number, write_csv
+from pymc_splice.views.report.page import Highlight, PageTable
+from pymc_splice.views.report.ranking import ranking_page_table
+from pymc_splice.views.report.report import Report
+from pymc_splice.views.report.risk import risk_page_table
+from pymc_splice.views.report.tables import format_number
 from pymc_splice.views.report.wording import chance, counted, estimate, level_name, median_and_span
 
 _ASSUMPTIONS = (
@@ -44,8 +46,10 @@ _RISK_CAPTION = (
 
 
 @dataclass(frozen=True, eq=False)
-class TotalsReport:
+class TotalsReport(Report):
     """Fits of one column of totals by one method. Each figure is computed once."""
+
+    csv_names = ("ranking", "parameters", "risk", "checks", "generations")
 
     fits: dict[str, Fitted]
     column: str
@@ -53,7 +57,7 @@ class TotalsReport:
     # Of the next period. None takes the last period's.
     exposure: float | None = None
     notes: Sequence[str] = ()
-    settings: Mapping[str, str] = field(default_factory=dict)
+    settings: Mapping[str, object] = field(default_factory=dict)
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
@@ -120,9 +124,9 @@ class TotalsReport:
             )
         figures = " ".join(f"{label}: {estimate(row)}." for label, row in self._main_rows().items())
         spans = f"Brackets hold {level_name(self.options.interval)} intervals."
-        return [first, f"{figures} {spans}", *filter(None, [self.best.notes.get("progress")])]
+        return [first, f"{figures} {spans}", self.best.notes.get("progress", "")]
 
-    def doubts(self) -> list[str]:
+    def distrust(self) -> list[str]:
         weighty = self.ranking[self.ranking["probability"] >= 0.05]
         found = [f"{name}: {text}" for name, text in weighty["warning"].items() if text]
         if warning := self.checks.attrs["warning"]:
@@ -131,24 +135,20 @@ class TotalsReport:
         found += [_ABC_CAUTION] * (self.is_abc and len(self.fits) > 1)
         return found + [_WITHOUT_COUNTS] * (self.blueprint.totals.counts is None)
 
-    def write(self, folder: Path) -> None:
-        for name in ("ranking", "parameters", "risk", "checks", "generations"):
-            write_csv(getattr(self, name), folder / f"{name}.csv")
-        self.page().write(folder / "report.html")
+    def assumptions(self) -> list[str]:
+        return [_ASSUMPTIONS]
 
-    def page(self) -> Page:
-        totals, rows = self.blueprint.totals, self._main_rows().items()
-        return Page(
-            f"Claims behind the totals: {self.column}",
-            subtitle=f"{counted(len(totals), 'period')}, {counted(len(self.fits), 'model')}",
-            answer=self.answer(),
-            highlights=[Highlight(label, *median_and_span(row)) for label, row in rows],
-            distrust=[*self.doubts(), _ASSUMPTIONS],
-            key_tables=[self._ranking_table(), *map(self._risk_table, ("total", "claim"))],
-            charts=self._charts(),
-            tables=self._tables(),
-            facts=self._facts(),
+    def heading(self) -> tuple[str, str]:
+        size = (
+            f"{counted(len(self.blueprint.totals), 'period')}, {counted(len(self.fits), 'model')}"
         )
+        return f"Claims behind the totals: {self.column}", size
+
+    def highlights(self) -> list[Highlight]:
+        return [Highlight(label, *median_and_span(row)) for label, row in self._main_rows().items()]
+
+    def key_tables(self) -> list[PageTable]:
+        return [self._ranking_table(), *map(self._risk_table, ("total", "claim"))]
 
     def _main_rows(self) -> dict[str, pd.Series]:
         rows = self.risk.groupby(["of", "measure"])
@@ -161,14 +161,6 @@ class TotalsReport:
         }
 
     def _ranking_table(self) -> PageTable:
-        share = "ABC probability" if self.is_abc else "Probability"
-        headings = {
-            "probability": share,
-            "log_evidence": "ABC log evidence" if self.is_abc else "Log evidence",
-            "log_evidence_se": "Standard error",
-            "tail_index": "Tail index",
-        }
-        frame = self.ranking[list(headings)].rename(columns=headings).rename_axis("Model")
         caption = "A model's name is its frequency and its severity."
         if self.is_abc:
             caption += (
@@ -176,40 +168,43 @@ class TotalsReport:
                 f"{format_number(self.ranking['tolerance'].iloc[0])} of the data. It cannot be "
                 "compared with an exact one. A dash means that too few did."
             )
-        formats = {share: chance, headings["log_evidence"]: "{:,.2f}".format}
-        return PageTable("Ranking", frame, caption, formats)
+        names = {"probability": "ABC probability", "log_evidence": "ABC log evidence"}
+        table = self.ranking.drop(columns="warning")
+        return ranking_page_table(table, caption, **(names if self.is_abc else {}))
 
     def _risk_table(self, of: str) -> PageTable:
-        frame = risk_frame(self.risk[self.risk["of"] == of], self.options.interval)
-        frame["Figure"] = frame["Figure"].str.replace(" claim|, per claim", "", regex=True)
-        if of == "total":
-            return PageTable("The next period's total", frame, _RISK_CAPTION, risk_formats(frame))
-        return PageTable("One claim", frame, "Before any share or retention.", risk_formats(frame))
+        title, caption = "The next period's total", _RISK_CAPTION
+        if of == "claim":
+            title, caption = "One claim", "Before any share or retention."
+        rows = self.risk[self.risk["of"] == of]
+        table = risk_page_table(rows, self.options.interval, title, caption)
+        table.frame["Figure"] = table.frame["Figure"].str.replace(r"(, per)? claim", "", regex=True)
+        return table
 
-    def _charts(self) -> list[Chart]:
+    def charts(self) -> list[Chart]:
         best, name = self.best, self.ranking.index[0]
         charts = [
             chart(
                 "Sorted totals",
-                lambda ax: plot_totals(best, ax=ax),
+                partial(plot_totals, best),
                 f"Beside histories simulated from {name}. Most points should lie in the band.",
             ),
             chart(
                 "Totals in time",
-                lambda ax: plot_totals(best, ordered=False, ax=ax),
+                partial(plot_totals, best, ordered=False),
                 "A drift through the band is a trend, which no model here allows for.",
             ),
         ]
         if self.is_abc:
             settled = "It should settle before the last generation."
             for variable in self.blueprint.simulated_priors:
-                draw = partial(lambda v, ax: plot_generations(best, v, ax=ax), variable)
+                draw = partial(plot_generations, best, variable)
                 charts.append(chart(f"{variable} by generation", draw, settled))
             flat = "Where this flattens, more simulations gain little."
-            charts.append(chart("Tolerance", lambda ax: plot_tolerance(best, ax=ax), flat))
+            charts.append(chart("Tolerance", partial(plot_tolerance, best), flat))
         return charts
 
-    def _tables(self) -> list[PageTable]:
+    def tables(self) -> list[PageTable]:
         def headed(frame: pd.DataFrame) -> pd.DataFrame:
             frame = frame.reset_index(drop=frame.index.names == [None])
             return frame.rename(columns=lambda name: name.replace("_", " ").capitalize())
@@ -229,9 +224,8 @@ class TotalsReport:
             tables.append(PageTable("Generations", own, f"Of {self.ranking.index[0]}.", rates))
         return tables
 
-    def _facts(self) -> dict[str, str]:
+    def facts(self) -> dict[str, str]:
         totals = self.blueprint.totals
-        priors = (f"{name} ~ {prior}" for name, prior in self.blueprint.priors.items())
         return {
             "Column": self.column,
             "Each total is": str(totals.summary),
@@ -240,6 +234,6 @@ class TotalsReport:
             if totals.counts is None
             else f"{totals.counts.sum():,} claims",
             "Next period's exposure": f"{self.exposure or totals.exposure[-1]:,.10g}",
-            **self.settings,
-            "Priors of the best model": "; ".join(priors),
+            **setting_facts(self.settings),
+            "Priors of the best model": prior_text(self.blueprint.priors),
         }

@@ -3,10 +3,21 @@
 import argparse
 import contextlib
 import tempfile
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from pymc_splice.errors import FitWarning
 from pymc_splice.files import prepare_folder
+from pymc_splice.progress import progress
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from pymc_splice.compat import Fit
+    from pymc_splice.core.saving import Saveable
+    from pymc_splice.views.report.report import Report
 
 
 def add_output_arguments(
@@ -24,21 +35,42 @@ def add_output_arguments(
 
 @contextlib.contextmanager
 def results_folder(args: argparse.Namespace, names: Iterable[str]) -> Iterator[Path]:
-    """The folder for these files. One that is made here and stays empty is removed again."""
+    """The folder for these files. One that is made here and stays empty is removed again.
+
+    No `FitWarning` is issued meanwhile, because the report shows each in full.
+    """
     is_new = not Path(args.out).exists()
     folder = prepare_folder(args.out, names, args.overwrite)
     try:
-        yield folder
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            yield folder
     finally:
         if is_new:
             with contextlib.suppress(OSError):
                 folder.rmdir()
 
 
-@contextlib.contextmanager
-def written_aside(folder: Path) -> Iterator[Path]:
-    """A place for files that then move into the folder together: old and new results never mix."""
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as aside:
-        yield Path(aside)
-        for path in list(Path(aside).iterdir()):
-            path.replace(folder / path.name)
+def publish(
+    report: "Report",
+    folder: Path,
+    saved: "Mapping[str, Fit | Saveable] | None" = None,
+    tables: "Mapping[str, pd.DataFrame] | None" = None,
+) -> None:
+    """Write the report, with fits and further tables by their file names, and print it."""
+    from pymc_splice.core.saving import save
+    from pymc_splice.views.report.report import PAGE
+    from pymc_splice.views.report.tables import write_csv
+
+    # The files move into the folder together, so old and new results never mix.
+    with (
+        progress("Writing the report"),
+        tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name,
+    ):
+        report.write(aside := Path(name))
+        for file, result in (saved or {}).items():
+            save(result, aside / file)
+        for file, table in (tables or {}).items():
+            write_csv(table, aside / file)
+        written = sorted(path.replace(folder / path.name).name for path in list(aside.iterdir()))
+    print(f"\n{report.text()}\n\nWrote {', '.join(written)} to {folder}")
+    print(f"Open {folder / PAGE} for the plots, and for what to distrust.")

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.style
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
@@ -53,18 +52,18 @@ class Chart:
 
 def chart(
     title: str,
-    draw: Callable[[Axes], object],
+    draw: Callable[..., object],
     caption: str = "",
     *,
     wide: bool = False,
     height: float = 3.4,
 ) -> Chart:
-    """Call `draw(ax)` on new axes, half the page wide or all of it, and `height` inches high."""
+    """Call `draw(ax=...)` on axes half the page wide or all of it, and `height` inches high."""
     image = io.StringIO()
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = Figure(figsize=(9.6 if wide else 4.7, height), layout="constrained")
-        draw(figure.add_subplot())
+        draw(ax=figure.add_subplot())
         figure.savefig(image, format="svg", dpi=200, metadata={"Date": None})
     encoded = base64.b64encode(_NOT_XML.sub(" ", image.getvalue()).encode(errors="replace"))
     return Chart(title, f"data:image/svg+xml;base64,{encoded.decode()}", caption, wide)

@@ -55,6 +55,16 @@ class PageTable:
         frame = with_named_index(self.frame)
         return [self._column(str(name), values) for name, values in frame.items()]
 
+    def to_text(self) -> str:
+        """The rows that are shown, as aligned text. Columns of prose are left out."""
+        lines: list[list[str]] = []
+        for column in self.columns():
+            if column.kind != "prose" or not lines:
+                texts = [column.heading, *(cell.text for cell in column.cells[: self.rows_shown])]
+                pad = str.rjust if column.kind == "number" else str.ljust
+                lines.append([pad(text, max(map(len, texts))) for text in texts])
+        return "\n".join("  ".join(line).rstrip() for line in zip(*lines, strict=True))
+
     def _column(self, heading: str, values: pd.Series) -> PageColumn:
         write = self.formats.get(heading, format_number)
         cells = [_cell(value, write) for value in values]

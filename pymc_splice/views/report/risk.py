@@ -7,8 +7,16 @@ import numpy as np
 import pandas as pd
 
 from pymc_splice.views.plots.canvas import digits_apart
+from pymc_splice.views.report.page import PageTable
 from pymc_splice.views.report.tables import format_number
 from pymc_splice.views.report.wording import chance, layer_name, level_name, stated
+
+RISK_CAPTION = (
+    "The value at risk is a quantile of one claim, and the tail value at risk is the mean beyond "
+    "it. A layer is its limit in excess of (xs) its retention, at expected cost. The predictive "
+    "figure has the uncertainty folded in: for a layer it is the pure premium. Without a limit, "
+    "any chance of an infinite mean makes it infinite."
+)
 
 
 def figure_name(row: pd.Series) -> str:
@@ -27,22 +35,19 @@ def figure_name(row: pd.Series) -> str:
     return "Mean claim"
 
 
-def risk_frame(risk: pd.DataFrame, interval: float) -> pd.DataFrame:
-    """Rows of the risk table, under headings for people."""
-    return pd.DataFrame(
-        {
-            "Figure": [figure_name(row) for _, row in risk.iterrows()],
-            "Median": risk["median"],
-            f"Low ({level_name((1 - interval) / 2)})": risk["low"],
-            f"High ({level_name((1 + interval) / 2)})": risk["high"],
-            "Predictive": risk["predictive"],
-            "Chance it is infinite": risk["infinite_mean_probability"],
-        }
-    )
-
-
-def risk_formats(frame: pd.DataFrame) -> dict[str, Callable[[float], str]]:
-    """For a `risk_frame`: more digits if most of its intervals are narrow."""
-    _, _, low, high, _, infinite = frame.columns
-    digits = int(np.median(list(map(digits_apart, frame[low], frame[high]))))
-    return dict.fromkeys(frame, partial(format_number, digits=digits)) | {infinite: chance}
+def risk_page_table(
+    risk: pd.DataFrame, interval: float, title: str = "Risk figures", caption: str = RISK_CAPTION
+) -> PageTable:
+    """Rows of `risk_table`, with more digits if most of their intervals are narrow."""
+    columns = {
+        "Figure": [figure_name(row) for _, row in risk.iterrows()],
+        "Median": risk["median"],
+        f"Low ({level_name((1 - interval) / 2)})": risk["low"],
+        f"High ({level_name((1 + interval) / 2)})": risk["high"],
+        "Predictive": risk["predictive"],
+    }
+    digits = int(np.median(list(map(digits_apart, risk["low"], risk["high"]))))
+    formats: dict[str, Callable[[float], str]] = {"Chance it is infinite": chance}
+    formats |= dict.fromkeys(columns, partial(format_number, digits=digits))
+    frame = pd.DataFrame({**columns, "Chance it is infinite": risk["infinite_mean_probability"]})
+    return PageTable(title, frame, caption, formats, rows_shown=min(len(frame), 200))

@@ -1,103 +1,27 @@
-"""The numbers that a zoo's report rests on, each computed once."""
+"""The numbers that only a zoo's report needs."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from pymc_splice.core.ensemble import Ensemble
-from pymc_splice.risk.table import risk_table
-from pymc_splice.scoring.largest import LargestClaims, check_largest_claims
-from pymc_splice.views.report.options import ReportOptions
+from pymc_splice.views.report.figures import ClaimFigures
 from pymc_splice.zoo.zoo import Zoo
 
-ESTIMATES = ["predictive", "median", "low", "high"]
-_DAYS = {"Y": 365.25, "M": 365.25 / 12, "D": 1.0}
 
+class ZooFigures(ClaimFigures):
+    fit: Zoo
 
-@dataclass(frozen=True, eq=False)
-class ZooFigures:
-    zoo: Zoo
-    options: ReportOptions
-
-    @cached_property
-    def ensemble(self) -> Ensemble:
-        return Ensemble.of(self.zoo)
+    @property
+    def zoo(self) -> Zoo:
+        return self.fit
 
     @cached_property
     def averaged(self) -> pd.DataFrame:
         return self.zoo.averaged(interval_probability=self.options.interval)
-
-    @cached_property
-    def largest(self) -> LargestClaims:
-        return check_largest_claims(self.ensemble, warn=False)
 
     @property
     def tail_start(self) -> float:
         """The threshold's median, or NaN if the claims more probably have no separate tail."""
         row = self.averaged.loc["threshold"]
         return float(row["median"]) if row["probability"] >= 0.5 else np.nan
-
-    @property
-    def infinite_mean_probability(self) -> float:
-        return float(self.ensemble.infinite_mean_probability)
-
-    @cached_property
-    def claims_per_year(self) -> float | None:
-        if self.options.claims_per_year is not None:
-            return self.options.claims_per_year
-        years = years_covered(self.zoo.losses.date)
-        return len(self.zoo.losses) / years if years else None
-
-    @cached_property
-    def return_periods(self) -> list[float]:
-        """Those in which more than one claim is expected: no other has a return level."""
-        rate = self.claims_per_year or 0.0
-        return [period for period in self.options.return_periods if period * rate > 1]
-
-    @cached_property
-    def risk(self) -> pd.DataFrame:
-        """`risk_table`, and each layer's yearly cost if the number of claims a year is known."""
-        table = risk_table(
-            self.ensemble,
-            probabilities=self.options.levels,
-            layers=self.options.layers,
-            periods=self.return_periods,
-            claims_per_year=self.claims_per_year if self.return_periods else None,
-            interval_probability=self.options.interval,
-        )
-        if self.claims_per_year:
-            yearly = table[table["measure"] == "layer_premium"].assign(measure="yearly_layer_cost")
-            yearly[ESTIMATES] *= self.claims_per_year
-            parts = [table[table["measure"] != "return_level"], yearly]
-            table = pd.concat([*parts, table[table["measure"] == "return_level"]])
-        return table.reset_index(drop=True).assign(
-            interval_probability=self.options.interval,
-            claims_per_year=self.claims_per_year or np.nan,
-        )
-
-    def rows(self, measure: str) -> pd.DataFrame:
-        return self.risk[self.risk["measure"] == measure]
-
-    def main_row(self, measure: str) -> pd.Series | None:
-        """The row that words quote: the level nearest 99.5%, or the highest limited layer."""
-        rows = self.rows(measure)
-        if rows.empty:
-            return None
-        if rows["probability"].notna().all():
-            return rows.loc[(rows["probability"] - 0.995).abs().idxmin()]
-        limited = rows[rows["limit"] < np.inf]
-        rows = rows if limited.empty else limited
-        return rows.loc[rows["retention"].fillna(0).idxmax()]
-
-
-def years_covered(dates: np.ndarray | None) -> float | None:
-    """From the start of the first date to the end of the last, if the claims have dates."""
-    if dates is None or dates.dtype.kind != "M" or np.isnat(dates).any():
-        return None
-    dates = dates.astype("datetime64[D]")
-    # A bare year or month is read as its first day, and stands for the whole of it.
-    unit = next(unit for unit in _DAYS if (dates.astype(f"datetime64[{unit}]") == dates).all())
-    steps = np.ptp(dates.astype(f"datetime64[{unit}]").astype(int))
-    return None if unit == "D" and not steps else float((steps + 1) * _DAYS[unit] / _DAYS["Y"])

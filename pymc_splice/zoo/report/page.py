@@ -1,124 +1,94 @@
 """The ranking, the risk table and the report of one zoo."""
 
-import os
-from pathlib import Path
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import pandas as pd
 
-from pymc_splice.files import prepare_folder
+from pymc_splice.views.plots.threshold import plot_threshold
+from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.claims import ClaimsReport
+from pymc_splice.views.report.facts import prior_text, setting_facts
+from pymc_splice.views.report.gallery import fit_chart
 from pymc_splice.views.report.options import ReportOptions
-from pymc_splice.views.report.page import Page, PageTable
-from pymc_splice.views.report.risk import risk_formats, risk_frame
-from pymc_splice.views.report.tables import format_number, write_csv
-from pymc_splice.views.report.wording import chance, counted
-from pymc_splice.zoo.report.answer import answer, highlights
-from pymc_splice.zoo.report.doubts import ASSUMPTIONS, doubts, own_warnings
-from pymc_splice.zoo.report.facts import data_facts, prior_facts, setting_facts
+from pymc_splice.views.report.page import Highlight, PageTable
+from pymc_splice.views.report.ranking import ranking_page_table
+from pymc_splice.views.report.wording import counted, median_and_span
+from pymc_splice.zoo.plots import plot_model_probabilities
+from pymc_splice.zoo.report.answer import answer
+from pymc_splice.zoo.report.doubts import doubts, own_warnings
 from pymc_splice.zoo.report.figures import ZooFigures
-from pymc_splice.zoo.report.gallery import zoo_charts
 from pymc_splice.zoo.zoo import Zoo
 
-OUTPUTS = ("ranking.csv", "risk.csv", "report.html")
-RISK_CAPTION = (
-    "The value at risk is a quantile of one claim, and the tail value at risk is the mean beyond "
-    "it. A layer is its limit in excess of (xs) its retention, at expected cost. The predictive "
-    "figure has the uncertainty folded in: for a layer it is the pure premium. Without a limit, "
-    "any chance of an infinite mean makes it infinite."
-)
+_WHEN_UNSET = {"threshold": "estimated", "models": "all"}
 
 
-def write_outputs(
-    zoo: Zoo, folder: str | os.PathLike[str], options: ReportOptions | None = None
-) -> list[Path]:
-    """Write ranking.csv, risk.csv and report.html, in place of any that are there.
+class ZooReport(ClaimsReport[ZooFigures]):
+    # The ranking comes first, because it says why if no model could be fitted.
+    csv_names = ("ranking", "risk")
 
-    Parameters
-    ----------
-    zoo
-        From `fit_zoo` or `load`.
-    folder
-        Made if it does not exist.
-    options
-        The quantile levels, layers and so on.
+    def __init__(self, zoo: Zoo, options: ReportOptions | None = None) -> None:
+        super().__init__(ZooFigures(zoo, options or ReportOptions()))
+        self.zoo = zoo
 
-    Returns
-    -------
-    list of pathlib.Path
-        The three files.
-    """
-    folder = prepare_folder(folder, OUTPUTS, overwrite=True)
-    ranking, risk, report = paths = [folder / name for name in OUTPUTS]
-    # First, because it says why if no model could be fitted.
-    write_csv(zoo.table, ranking)
-    figures = ZooFigures(zoo, options or ReportOptions())
-    write_csv(figures.risk, risk)
-    zoo_page(figures).write(report)
-    return paths
+    @property
+    def ranking(self) -> pd.DataFrame:
+        return self.zoo.table
 
+    def heading(self) -> tuple[str, str]:
+        title, claims = super().heading()
+        return title, f"{claims}, {counted(len(self.zoo), 'model')}"
 
-def zoo_page(figures: ZooFigures) -> Page:
-    zoo = figures.zoo
-    facts = data_facts(zoo.losses)
-    if figures.claims_per_year:
-        facts["Claims a year"] = format_number(figures.claims_per_year, digits=4)
-    return Page(
-        f"Claim severity: {zoo.losses.name}",
-        subtitle=f"{counted(len(zoo.losses), 'claim')}, {counted(len(zoo), 'model')}",
-        answer=answer(figures),
-        highlights=highlights(figures),
-        distrust=[*doubts(figures), ASSUMPTIONS],
-        key_tables=[_risk_table(figures)],
-        charts=zoo_charts(figures),
-        tables=[_largest_table(figures), _ranking_table(zoo)],
-        facts=facts | setting_facts(zoo) | prior_facts(zoo),
-    )
+    def answer(self) -> Sequence[str]:
+        return answer(self.figures)
 
+    def highlights(self) -> Sequence[Highlight]:
+        rows = {"Tail begins at": "threshold"} if self.figures.tail_start > 0 else {}
+        own = [
+            Highlight(label, *median_and_span(self.figures.averaged.loc[name]))
+            for label, name in (rows | {"Tail index": "tail_index"}).items()
+        ]
+        return [*own, *super().highlights()]
 
-def _risk_table(figures: ZooFigures) -> PageTable:
-    frame = risk_frame(figures.risk, figures.options.interval)
-    return PageTable(
-        "Risk figures", frame, RISK_CAPTION, risk_formats(frame), rows_shown=len(frame)
-    )
+    def distrust(self) -> Sequence[str]:
+        return doubts(self.figures)
 
+    def charts(self) -> Sequence[Chart]:
+        charts = list(super().charts())
+        if (spliced := self.figures.averaged.loc["threshold", "probability"]) >= 0.05:
+            caption = "The threshold's posterior over the claims"
+            caption += "." if spliced > 0.99 else ", in those models that have a threshold."
+            charts.append(fit_chart(self.figures, "Where the tail begins", plot_threshold, caption))
+        if len(self.zoo.members) > 1:
+            caption = (
+                "Model probabilities in percent, summed over the joins. A dot marks a pair that "
+                "was not fitted."
+            )
+            draw = partial(plot_model_probabilities, self.zoo)
+            charts.append(chart("Which body, which tail", draw, caption))
+        return charts
 
-def _largest_table(figures: ZooFigures) -> PageTable:
-    check = figures.largest
-    headings = {
-        "observed": "Claim",
-        "median": "Expected",
-        "low": "Low (5%)",
-        "high": "High (95%)",
-        "p_value": "Chance of a larger one",
-    }
-    frame = check.table.rename(columns=headings).rename_axis("Rank").dropna(axis=1, how="all")
-    verdict = "It misfits them." if check.warning else "No rank is far enough out for a warning."
-    caption = (
-        f"The largest claims, beside what {check.model} predicts for as many claims. A chance near "
-        f"0% means that the model's tail is too light, and near 100% too heavy. {verdict}"
-    )
-    return PageTable("The largest claims", frame, caption, {"Chance of a larger one": chance})
+    def tables(self) -> Sequence[PageTable]:
+        ranking = ranking_page_table(
+            self.ranking.assign(warning=own_warnings(self.zoo)),
+            "A model's name is its body, tail and join. The threshold and the tail index are "
+            "posterior medians. The evidence is ruled by the many small claims, so read it beside "
+            "the check of the largest.",
+            probability="Weight" if self.zoo.weights else "Probability",
+        )
+        return [*super().tables(), ranking]
+
+    def facts(self) -> Mapping[str, str]:
+        # These show what the named set of priors comes to on these claims.
+        priors = prior_text(self.zoo.members[self.ranking.index[0]].blueprint.priors)
+        return {**super().facts(), **zoo_facts(self.zoo), "Priors of the best model": priors}
+
+    def text(self) -> str:
+        """The zoo has printed its ranking and its warnings as soon as it was fitted."""
+        return self.page.key_tables[0].to_text()
 
 
-def _ranking_table(zoo: Zoo) -> PageTable:
-    share = "Weight" if zoo.weights else "Probability"
-    headings = {
-        "model": "Model",
-        "probability": share,
-        "log_evidence": "Log evidence",
-        "log_evidence_se": "Standard error",
-        "threshold": "Threshold",
-        "tail_index": "Tail index",
-        "warning": "Warning",
-    }
-    table = zoo.table.assign(warning=own_warnings(zoo))
-    frame = table.reset_index()[list(headings)].rename(columns=headings)
-    if not frame["Warning"].any():
-        frame = frame.drop(columns="Warning")
-    frame.index = pd.RangeIndex(1, len(frame) + 1, name="Rank")
-    formats = {share: chance, "Log evidence": "{:,.2f}".format, "Standard error": "{:.3f}".format}
-    caption = (
-        "A model's name is its body, tail and join. The threshold and the tail index are posterior "
-        "medians. The evidence is ruled by the many small claims, so read it beside the check of "
-        "the largest."
-    )
-    return PageTable("Ranking", frame, caption, formats, rows_shown=15)
+def zoo_facts(zoo: Zoo) -> dict[str, str]:
+    settings = {n: _WHEN_UNSET.get(n) if v is None else v for n, v in zoo.settings.items()}
+    weights = {**zoo.prior_weights, "others": 1} if zoo.prior_weights else "equal"
+    return setting_facts(settings | {"prior_model_weights": weights})

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pymc_splice.views.report.page import Page, PageTable
-from pymc_splice.zoo.report.page import write_outputs
+from pymc_splice.zoo.report.page import ZooReport
 
 NAME = "<script>document.title='run'</script> $\\x{$ \x07火 " + "long" * 20
 A4_TEXT_WIDTH = 680
@@ -17,7 +17,7 @@ A4_TEXT_WIDTH = 680
 def report(written_zoo, tmp_path_factory):
     zoo = written_zoo(name=NAME, notes=["<img src=x>"], warning="A long warning. " * 8)
     zoo = replace(zoo, failures={"inverse_gaussian-inverse_weibull-discontinuous": "No mode."})
-    return write_outputs(zoo, tmp_path_factory.mktemp("report"))[-1]
+    return ZooReport(zoo).write(tmp_path_factory.mktemp("report"))[-1]
 
 
 @pytest.fixture

@@ -9,12 +9,13 @@ from scipy import stats
 
 from pymc_splice.core.saving import save
 from pymc_splice.errors import InputError
+from pymc_splice.views.report.figures import years_covered
 from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.wording import estimate, model_in_words
 from pymc_splice.zoo.report.answer import answer
 from pymc_splice.zoo.report.doubts import doubts
-from pymc_splice.zoo.report.figures import ZooFigures, years_covered
-from pymc_splice.zoo.report.page import OUTPUTS, write_outputs
+from pymc_splice.zoo.report.figures import ZooFigures
+from pymc_splice.zoo.report.page import ZooReport
 
 
 def figures(zoo, **options):
@@ -23,8 +24,12 @@ def figures(zoo, **options):
 
 def test_the_files_hold_the_ranking_and_the_figures_asked_for(written_zoo, tmp_path):
     options = ReportOptions(levels=(0.5,), layers=((0.0, 2.0),), claims_per_year=30)
-    paths = write_outputs(written_zoo(), tmp_path / "new", options)
-    assert sorted(path.name for path in (tmp_path / "new").iterdir()) == sorted(OUTPUTS)
+    paths = ZooReport(written_zoo(), options).write(tmp_path / "new")
+    assert sorted(path.name for path in (tmp_path / "new").iterdir()) == [
+        "ranking.csv",
+        "report.html",
+        "risk.csv",
+    ]
     ranking = pd.read_csv(paths[0], index_col="model")["probability"]
     assert ranking.to_dict() == pytest.approx({"lognormal-pareto-simple": 0.9, "lognormal": 0.1})
     risk = pd.read_csv(paths[1], index_col="measure")["predictive"]
@@ -65,7 +70,7 @@ def test_a_bad_best_model_is_called_bad(written_zoo):
 
 def test_every_note_and_warning_is_shown_once(written_zoo):
     zoo = written_zoo(notes=["3 rows were left out."], warning="Chains differ. Amounts heap.")
-    quoted = "The best model has a warning. Chains differ. Amounts heap."
+    quoted = "The best model, lognormal-pareto-simple, has a warning. Chains differ. Amounts heap."
     text = " ".join(doubts(figures(replace(zoo, warnings=("Amounts heap.", quoted)))))
     for doubt in ("3 rows were left out.", "Amounts heap.", "simple (90%): Chains differ."):
         assert text.count(doubt) == 1
@@ -94,7 +99,7 @@ def test_dates_cover_their_first_and_last_periods_in_full(dates, years):
 def test_a_zoo_with_no_fit_still_writes_why(written_zoo, tmp_path):
     zoo = replace(written_zoo(), members={}, failures={"burr": "No finite likelihood."})
     with pytest.raises(InputError, match="No model"):
-        write_outputs(zoo, tmp_path)
+        ZooReport(zoo).write(tmp_path)
     assert "No finite likelihood." in (tmp_path / "ranking.csv").read_text()
 
 
@@ -111,8 +116,8 @@ def test_models_are_named_in_words():
 def test_a_saved_zoo_is_reported_without_pymc_arviz_or_a_window(written_zoo, tmp_path):
     save(written_zoo(), tmp_path / "zoo.nc")
     script = (
-        "import sys, pymc_splice as ps; from pymc_splice.zoo.report.page import write_outputs;"
-        "write_outputs(ps.load('zoo.nc'), '.');"
+        "import sys, pymc_splice as ps; from pymc_splice.zoo.report.page import ZooReport;"
+        "ZooReport(ps.load('zoo.nc')).write('.');"
         "print(*{'pymc', 'arviz', 'matplotlib.pyplot'} & set(sys.modules))"
     )
     run = subprocess.run(

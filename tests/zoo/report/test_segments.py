@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pymc_splice.errors import InputError
-from pymc_splice.zoo.report.segments import write_segment_outputs
+from pymc_splice.zoo.report.segments import SegmentsReport
 from pymc_splice.zoo.segments import Segments
 
 FORMULA, MARKUP = "=1+1", r"<script>$\x{$"
@@ -18,7 +18,7 @@ def folder(written_zoo, tmp_path_factory):
     }
     counts = {FORMULA: 300, MARKUP: 100, "hail": 3}
     folder = tmp_path_factory.mktemp("segments")
-    write_segment_outputs(Segments(zoos, {"hail": "Too few claims."}, counts), folder)
+    SegmentsReport(Segments(zoos, {"hail": "Too few claims."}, counts)).write(folder)
     return folder
 
 
@@ -43,5 +43,5 @@ def test_the_report_compares_the_segments_and_names_those_left_out(folder):
 
 def test_no_fitted_segment_is_an_error_that_leaves_the_reasons(tmp_path):
     with pytest.raises(InputError, match="No segment could be fitted"):
-        write_segment_outputs(Segments({}, {"a": "Too few claims."}, {"a": 2}), tmp_path)
+        SegmentsReport(Segments({}, {"a": "Too few claims."}, {"a": 2})).write(tmp_path)
     assert "Too few claims." in (tmp_path / "segments.csv").read_text()

@@ -1,16 +1,12 @@
 """The data, priors, seed and versions behind a report."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from pymc_splice.data.losses import Losses
 from pymc_splice.views.report.tables import format_number
 from pymc_splice.views.report.wording import counted, listed, stated
-from pymc_splice.zoo.zoo import Zoo
-
-_WHEN_UNSET = {"threshold": "estimated", "models": "all"}
 
 
 def data_facts(losses: Losses) -> dict[str, str]:
@@ -34,29 +30,21 @@ def data_facts(losses: Losses) -> dict[str, str]:
     if losses.date is not None and losses.date.dtype.kind == "M":
         days = losses.date.astype("datetime64[D]")
         facts["Dates"] = f"{days.min()} to {days.max()}"
-    return {name: fact for name, fact in facts.items() if fact}
+    return facts
 
 
-def setting_facts(zoo: Zoo) -> dict[str, str]:
-    facts = {
-        name.replace("_", " ").capitalize(): _WHEN_UNSET.get(name, "none")
-        if value is None
-        else _text(value)
-        for name, value in zoo.settings.items()
-    }
-    weights = zoo.prior_weights
-    return facts | {"Prior model weights": f"{_text(weights)}; others 1" if weights else "equal"}
+def setting_facts(settings: Mapping[str, object]) -> dict[str, str]:
+    """Such as {"random_seed": 1}, under headings for people."""
+    return {name.replace("_", " ").capitalize(): _text(value) for name, value in settings.items()}
 
 
-def prior_facts(zoo: Zoo) -> dict[str, str]:
-    """The best model's priors, which show what the named set comes to on these claims."""
-    name = zoo.table.index[0]
-    priors = zoo.members[name].blueprint.priors
-    text = "; ".join(f"{variable} ~ {prior}" for variable, prior in priors.items())
-    return {"Priors of the best model": text} if text else {}
+def prior_text(priors: Mapping[str, object]) -> str:
+    return "; ".join(f"{variable} ~ {prior}" for variable, prior in priors.items())
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
+    if value is None:
+        return "none"
     if isinstance(value, Mapping):
         return "; ".join(f"{name} {_text(item)}" for name, item in value.items())
     if isinstance(value, list | tuple):
