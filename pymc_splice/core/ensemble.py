@@ -16,12 +16,15 @@ from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt, joined
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array
+from pymc_splice.families.rescaled import Rescaled
 
 # A zoo's predictive law takes about this many draws, shared by probability.
 _ZOO_DRAWS = 40_000
 _FEWEST_DRAWS = 8
 # Less probable models count only towards the probability of an infinite mean.
 _NEGLIGIBLE = 1e-10
+# A variable of this name multiplies the losses of its draw, as uncertain inflation does.
+PRICE_LEVEL = "price_level"
 
 
 class Priceable(ABC):
@@ -68,7 +71,10 @@ class Member:
         if isinstance(self.source, Law):
             return Batch(self.name, self.source, 1, weight, {})
         values = self.source.pooled(evenly(count, self.size))
-        return Batch(self.name, self.source.blueprint.law(values), count, weight, values)
+        law = self.source.blueprint.law(values)
+        if PRICE_LEVEL in values:
+            law = Rescaled(law, values[PRICE_LEVEL])
+        return Batch(self.name, law, count, weight, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,21 +143,34 @@ class Ensemble(Priceable):
         draws = min(draws or self.size, self.size)
         return [member.batch(count, count / draws) for member, count in self._shared(draws)]
 
-    def stratified(self, draws: int, key: Callable[[Law], Array]) -> "Ensemble":
+    def origins(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each draw of `equal`, the name of its model and its row among that model's draws."""
+        shared = self._shared(self.size)
+        names = np.repeat([member.name for member, _ in shared], [count for _, count in shared])
+        return names, np.concatenate([evenly(count, member.size) for member, count in shared])
+
+    def column(self, name: str) -> np.ndarray:
+        """A scalar variable that every model has, for the draws of `equal`."""
+        return np.concatenate([batch.values[name] for batch in self.equal()])
+
+    def picked(self, names: np.ndarray, rows: np.ndarray, **further: np.ndarray) -> "Ensemble":
+        """These draws at equal weights, with further variables. A draw may be picked twice."""
+        members = []
+        for member in self.members:
+            if (own := names == member.name).any() and isinstance(member.source, Fitted):
+                values = member.source.pooled(rows[own]) | {k: v[own] for k, v in further.items()}
+                few = replace(member.source, values={k: v[None] for k, v in values.items()})
+                members.append(replace(member, probability=float(own.mean()), source=few))
+        members.sort(key=lambda member: -member.probability)
+        return replace(self, members=tuple(members), draw_shape=(1, len(rows)))
+
+    def stratified(self, draws: int, key: Callable[[Law], Array] | np.ndarray) -> "Ensemble":
         """Fewer draws, at even steps of their rank by a key, such as the weight of the tail."""
         if draws >= self.size:
             return self
-        ranked = np.argsort(self.each_draw(key), kind="stable")
+        ranked = np.argsort(self.each_draw(key) if callable(key) else key, kind="stable")
         chosen = np.sort(ranked[evenly(draws, self.size)])
-        members, first = [], 0
-        for member, count in self._shared(self.size):
-            own = chosen[(chosen >= first) & (chosen < first + count)] - first
-            first += count
-            if own.size and isinstance(member.source, Fitted):
-                values = member.source.pooled(evenly(count, member.size)[own])
-                few = replace(member.source, values={k: v[None] for k, v in values.items()})
-                members.append(Member(member.name, own.size / draws, few))
-        return replace(self, members=tuple(members), draw_shape=(1, draws))
+        return self.picked(*(origin[chosen] for origin in self.origins()))
 
     def variable(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A scalar variable's draws and weights, which add up to the chance that a model has it."""

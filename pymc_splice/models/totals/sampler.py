@@ -16,7 +16,6 @@ from pymc_splice.models.totals.abc.generations import AbcRun, Simulation
 from pymc_splice.models.totals.blueprint import AggregateBlueprint, CompoundBlueprint
 from pymc_splice.models.totals.laws.likelihood import CompoundLikelihood
 from pymc_splice.models.totals.priors import completed
-from pymc_splice.models.totals.tempering import sample_exactly
 from pymc_splice.priors.space import PriorSpace
 from pymc_splice.samplers.evidence import (
     EVIDENCE,
@@ -25,6 +24,7 @@ from pymc_splice.samplers.evidence import (
     pool_evidence,
     sampling_doubts,
 )
+from pymc_splice.samplers.few_variables import sample_exactly
 from pymc_splice.samplers.smc import systematic_rows
 
 ABC_OPTIONS = ("tolerance", "max_simulations", "max_seconds", "distance")

@@ -1,4 +1,4 @@
-"""The exact posterior and evidence of a few variables whose likelihood is costly."""
+"""The exact posterior and evidence of a few variables under any likelihood."""
 
 from collections.abc import Callable
 
@@ -37,11 +37,9 @@ def sample_exactly(
 ) -> list[State]:
     """Small pilots temper from the prior. Each chain then starts from what any of them found."""
     try:
-        cover = None
+        cover, from_prior = None, _PosteriorPath(space, likelihood, None)
         for done in range(_PILOTS):
-            points = run_chain(_PosteriorPath(space, likelihood, None), _PILOT_SIZE, rng).particles[
-                0
-            ]
+            points = run_chain(from_prior, _PILOT_SIZE, rng).particles.points
             found = fit_mixture(points, np.ones(len(points)), rng)
             cover = cover.blended(found, 1 / (done + 1)) if cover else found
         assert cover
@@ -50,4 +48,4 @@ def sample_exactly(
         )
         return [run_chain(path, draws, own, population=_PILOT_SIZE) for own in rng.spawn(chains)]
     except SamplingError as error:
-        raise InputError(f"This model cannot explain the totals. {error}") from None
+        raise InputError(f"This model cannot explain the data. {error}") from None
