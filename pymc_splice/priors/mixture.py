@@ -166,7 +166,9 @@ class MixturePrior(Prior):
         return pm.Mixture.dist(np.array(self.weights), parts) if len(parts) > 1 else parts[0]
 
     def __str__(self) -> str:
-        parts = [f"{_FAMILIES[name].__name__}({a:.4g}, scale {b:.4g})" for name, a, b in self._rows]
+        parts = [
+            f"{name.title().replace('_', '')}({a:.4g}, scale {b:.4g})" for name, a, b in self._rows
+        ]
         if len(parts) == 1:
             return parts[0]
         return " + ".join(f"{w:.3g} {part}" for w, part in zip(self.weights, parts, strict=True))

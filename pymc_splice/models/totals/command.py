@@ -17,13 +17,15 @@ _CHAINS = 2
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s FILE [options]"
     parser.add_argument(
-        "file", help="a row a period, as CSV, TSV, .xlsx or Parquet, or - for stdin"
+        "file",
+        metavar="FILE",
+        help="one row for each period, as CSV, TSV, .xlsx or Parquet, or - for standard input",
     )
     data = parser.add_argument_group("the data")
     for name, meaning in (
         ("column", "the totals (needed if several columns could be)"),
-        ("counts", "the number of claims, if it is known"),
-        ("exposure", "a volume that multiplies the mean count"),
+        ("counts", "each period's number of claims, if it is known"),
+        ("exposure", "each period's volume of business, such as its number of policies"),
     ):
         data.add_argument(f"--{name}", metavar="COLUMN", help=meaning)
     data.add_argument(
@@ -32,17 +34,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="what a total is: sum, max, quota_share or stop_loss "
         "(default: sum, or what --share or --retention implies)",
     )
-    data.add_argument("--share", type=float, metavar="P", help="of a quota share, such as 0.3")
-    data.add_argument("--retention", type=float, metavar="X", help="of a stop loss")
+    data.add_argument(
+        "--share",
+        type=float,
+        metavar="P",
+        help="the totals are this share of the claims, such as 0.3",
+    )
+    data.add_argument(
+        "--retention",
+        type=float,
+        metavar="X",
+        help="the totals are what a stop-loss cover paid above X",
+    )
     add_format_arguments(parser)
 
     models = parser.add_argument_group("models")
-    for name, default in (
-        ("frequency", "poisson,negative_binomial"),
-        ("severity", "gamma,lognormal,weibull"),
+    for name, meaning, default in (
+        ("frequency", "the number of claims", "poisson,negative_binomial"),
+        ("severity", "a claim's size", "gamma,lognormal,weibull"),
     ):
         models.add_argument(
-            f"--{name}", default=default, metavar="NAME,NAME", help="(default: %(default)s)"
+            f"--{name}",
+            default=default,
+            metavar="NAME,NAME",
+            help=f"laws to try for {meaning} (default: %(default)s)",
         )
     models.add_argument(
         "--prior",
@@ -50,7 +65,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="VARIABLE=LOW:HIGH",
         help="a uniform prior, such as frequency_mean=1:50 (may be repeated)",
     )
-    models.add_argument("--method", default="abc", help="abc or exact (default: abc)")
+    models.add_argument(
+        "--method",
+        default="abc",
+        help="exact uses the likelihood, and abc approximates it by simulation (default: abc)",
+    )
 
     add_running_arguments(parser, draws=1000)
     running = parser.add_argument_group(
@@ -58,18 +77,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "ABC's budgets are for each model. With neither given, it stops at 500,000 simulations, "
         "about a billion claims or 600 seconds, whichever comes first.",
     )
-    running.add_argument("--tolerance", type=float, metavar="X", help="stop once this is reached")
-    running.add_argument("--max-simulations", type=int, metavar="N", help="ABC's budget")
-    running.add_argument("--max-seconds", type=float, metavar="S", help="ABC's budget")
+    running.add_argument(
+        "--tolerance",
+        type=float,
+        metavar="X",
+        help="stop ABC once the simulated totals are this close to the real ones",
+    )
+    running.add_argument(
+        "--max-simulations", type=int, metavar="N", help="stop ABC after N simulations"
+    )
+    running.add_argument("--max-seconds", type=float, metavar="S", help="stop ABC after S seconds")
     running.add_argument(
         "--distance",
         metavar="NAME",
-        help="wasserstein (default), or log_wasserstein for heavy tails",
+        help="how ABC compares totals: wasserstein (default), or log_wasserstein for heavy tails",
     )
 
     risk = parser.add_argument_group("risk figures")
     risk.add_argument(
-        "--quantiles", action="append", metavar="P,P", help="(default: 0.9,0.99,0.995)"
+        "--quantiles",
+        action="append",
+        metavar="P,P",
+        help="levels of the value at risk and the tail value at risk (default: 0.9,0.99,0.995)",
     )
     risk.add_argument(
         "--layer",
@@ -77,9 +106,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LIMITxsRETENTION",
         help="a layer of the next total to price, such as 40xs10 (may be repeated)",
     )
-    risk.add_argument("--interval", type=float, default=0.9, metavar="P", help="(default: 0.9)")
     risk.add_argument(
-        "--next-exposure", type=float, metavar="X", help="(default: the last period's)"
+        "--interval",
+        type=float,
+        default=0.9,
+        metavar="P",
+        help="the probability that each interval holds the true figure (default: 0.9)",
+    )
+    risk.add_argument(
+        "--next-exposure",
+        type=float,
+        metavar="X",
+        help="the exposure of the period to price (default: the last period's)",
     )
     parser.set_defaults(claims_per_year=None, return_periods=None)
     add_output_arguments(parser)

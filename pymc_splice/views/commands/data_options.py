@@ -52,7 +52,9 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         help="a fixed-tariff amount that gets a probability of its own (may be repeated)",
     )
     recording.add_argument(
-        "--add-deductible", action="store_true", help="amounts are net of the deductible"
+        "--add-deductible",
+        action="store_true",
+        help="add each claim's deductible back, if the file holds what was paid above it",
     )
     order = add_format_arguments(parser).add_mutually_exclusive_group()
     for flag, value, month in (

@@ -18,34 +18,37 @@ def add_report_arguments(parser: argparse.ArgumentParser, *, of_one_claim: bool 
             "--quantiles",
             action="append",
             metavar="P,P",
-            help="levels of the value at risk and its tail mean "
+            help="levels of the value at risk and the tail value at risk "
             f"(default: {_listed(default.levels)})",
         )
         group.add_argument(
             "--claims-per-year",
             type=float,
             metavar="N",
-            help="recorded claims a year, for return levels and yearly costs (default: by --date)",
+            help="the number of recorded claims in a year, which adds return levels and yearly "
+            "costs (default: from the claims' dates, if there are any)",
         )
     group.add_argument(
         "--layer",
         action="append",
         metavar="LIMITxsRETENTION",
-        help="a layer to price, such as 40xs10 or unlimitedxs10 "
+        help="a layer to price: 40xs10 pays the part of a claim between 10 and 50, and "
+        "unlimitedxs10 all of it above 10 "
         "(may be repeated; default: round layers among the largest claims)",
     )
     group.add_argument(
         "--return-periods",
         action="append",
         metavar="T,T",
-        help=f"in years (default: {_listed(default.return_periods)})",
+        help="give the loss that is exceeded once in T years "
+        f"(default: {_listed(default.return_periods)})",
     )
     group.add_argument(
         "--interval",
         type=float,
         default=default.interval,
         metavar="P",
-        help="the probability of each credible interval (default: %(default)s)",
+        help="the probability that each interval holds the true figure (default: %(default)s)",
     )
 
 
