@@ -1,52 +1,81 @@
 """Show progress on standard error, once a wait has become long enough to notice."""
 
 import contextlib
+import importlib.util
+import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Collection, Iterator
 from contextvars import ContextVar
 from typing import TypeVar
 
 Item = TypeVar("Item")
 
-# Seconds. Quicker work shows nothing.
-PATIENCE = 1.5
+# In seconds: quicker work shows nothing, and a log gets a line this often.
+PATIENCE, _BETWEEN_LINES = 1.5, 10.0
 # Work inside other work shows nothing of its own.
 _is_inside: ContextVar[bool] = ContextVar("is_inside_progress", default=False)
+
+
+class _Display(threading.Thread):
+    def __init__(self, label: str, total: int | None) -> None:
+        super().__init__(daemon=True)
+        self.label, self.total, self.done = label, total, 0
+        self.began, self.ended = time.monotonic(), threading.Event()
+
+    def advance(self, steps: int = 1) -> None:
+        self.done += steps
+
+    def run(self) -> None:
+        if self.ended.wait(PATIENCE):
+            return
+        in_notebook = "ipykernel" in sys.modules and importlib.util.find_spec("ipywidgets")
+        if in_notebook or sys.stderr.isatty():
+            self._draw_bar()
+        while not self.ended.is_set():
+            tell(f"{self.label}: {self._state()}")
+            self.ended.wait(_BETWEEN_LINES)
+
+    def _state(self) -> str:
+        count = f"{self.done:,} of {self.total:,}, " if self.total else ""
+        return f"{count}{time.monotonic() - self.began:.0f} s"
+
+    def _draw_bar(self) -> None:
+        from rich.console import Console
+        from rich.progress import BarColumn, Progress, TextColumn
+
+        with Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TextColumn("{task.fields[state]}"),
+            console=Console(stderr=True, highlight=False),
+            auto_refresh=False,
+            transient=True,
+            redirect_stdout=False,
+        ) as bar:
+            task = bar.add_task(self.label, total=self.total, state="")
+            while not self.ended.is_set():
+                bar.update(task, completed=self.done, state=self._state(), refresh=True)
+                self.ended.wait(0.25)
 
 
 @contextlib.contextmanager
 def progress(
     label: str, total: int | None = None, *, show: bool = True
 ) -> Iterator[Callable[..., None]]:
-    """Yield `advance(steps=1)`. Without a total, there is only the label and the time so far."""
-    if not show or _is_inside.get():
-        yield lambda steps=1: None
-        return
-    from rich import progress as bars
-    from rich.console import Console
-
-    console = Console(stderr=True, highlight=False)
-    columns = [bars.TextColumn("{task.description}", markup=False), bars.BarColumn()]
-    columns += [*([bars.MofNCompleteColumn()] if total else []), bars.TimeElapsedColumn()]
-    bar = bars.Progress(
-        *columns, console=console, refresh_per_second=4, transient=True, redirect_stdout=False
-    )
-    task = bar.add_task(label, total=total)
-    is_live = console.is_interactive or console.is_jupyter
-    # A log cannot redraw a bar, so it gets one line.
-    timer = threading.Timer(PATIENCE, bar.start if is_live else lambda: tell(f"{label}..."))
-    timer.daemon = True
-    timer.start()
+    """Yield `advance(steps=1)`, or decorate a function. Without a total, only the time shows."""
+    display = _Display(label, total)
+    if show and not _is_inside.get() and os.environ.get("PYMC_SPLICE_PROGRESS") != "0":
+        display.start()
     token = _is_inside.set(True)
     try:
-        yield lambda steps=1: bar.advance(task, steps)
+        yield display.advance
     finally:
+        display.ended.set()
+        if display.is_alive():
+            display.join()
         _is_inside.reset(token)
-        timer.cancel()
-        timer.join()
-        if bar.live.is_started:
-            bar.stop()
 
 
 def tracked(items: Collection[Item], label: str, *, show: bool = True) -> Iterator[Item]:
