@@ -147,6 +147,10 @@ class Blueprint(ABC):
         """(members, prior_weights) -> table, if the evidences cannot be compared as they are."""
         return None
 
+    def losses_by_law(self) -> Mapping[str, Losses | None]:
+        """If there are `law_dims`: the claims that each law describes, by its label."""
+        return {}
+
     def claim_rows(self) -> ClaimRows:
         """The observations that scores leave out one at a time."""
         raise InputError(

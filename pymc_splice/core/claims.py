@@ -8,6 +8,7 @@ import numpy as np
 from pymc_splice.core.blueprint import Blueprint
 from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.data.losses import Losses
+from pymc_splice.data.recording import can_be_point_masses
 from pymc_splice.errors import InputError
 from pymc_splice.families.ops import Array
 from pymc_splice.families.recorded import claim_log_likelihood
@@ -101,11 +102,7 @@ def without_point_masses(losses: Losses) -> Losses:
     """The claims that the continuous law must explain."""
     if not losses.point_masses.size:
         return losses
-    # Only then does the likelihood split into a part for the masses and a part for the law.
-    unknown = losses.to_arrays().get("upper", losses.amount) > losses.amount
-    lower, upper = losses.lower[unknown, None], losses.upper[unknown, None]
-    hidden = ((lower < losses.point_masses) & (losses.point_masses <= upper)).any()
-    if hidden or losses.own_truncation.any():
+    if not can_be_point_masses(losses, losses.point_masses).all():
         raise InputError(
             "Point masses cannot be fitted beside a censored claim that might equal one, or beside "
             "truncation that differs from claim to claim. Use resolution= for the heaps instead."

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -10,10 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from pymc_splice.compat import Fit
+from pymc_splice.core.contradiction import LEVELS, contradictions
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.predictive import BLOCK, Batch, PredictiveLaw
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt, joined
+from pymc_splice.errors import InputError, positive_number
+from pymc_splice.families.capped import Capped
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array
 from pymc_splice.families.rescaled import Rescaled
@@ -21,10 +25,13 @@ from pymc_splice.families.rescaled import Rescaled
 # A zoo's predictive law takes about this many draws, shared by probability.
 _ZOO_DRAWS = 40_000
 _FEWEST_DRAWS = 8
+_CHECKED_DRAWS = 51
 # Less probable models count only towards the probability of an infinite mean.
 _NEGLIGIBLE = 1e-10
 # A variable of this name multiplies the losses of its draw, as uncertain inflation does.
 PRICE_LEVEL = "price_level"
+# From this probability of an infinite mean on, tables show a figure that needs one as infinite.
+LIKELY_INFINITE = 0.01
 
 
 class Priceable(ABC):
@@ -61,6 +68,8 @@ class Member:
     name: str
     probability: float
     source: Fitted | Law
+    # The largest possible loss.
+    cap: float = np.inf
 
     @property
     def size(self) -> int:
@@ -69,12 +78,15 @@ class Member:
     def batch(self, count: int, weight: float) -> Batch:
         """This many evenly spaced draws."""
         if isinstance(self.source, Law):
-            return Batch(self.name, self.source, 1, weight, {})
+            return Batch(self.name, self._capped(self.source), 1, weight, {})
         values = self.source.pooled(evenly(count, self.size))
         law = self.source.blueprint.law(values)
         if PRICE_LEVEL in values:
             law = Rescaled(law, values[PRICE_LEVEL])
-        return Batch(self.name, law, count, weight, values)
+        return Batch(self.name, self._capped(law), count, weight, values)
+
+    def _capped(self, law: Law) -> Law:
+        return law if self.cap == np.inf else Capped(law, self.cap)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +104,8 @@ class Ensemble(Priceable):
     doubts: Sequence[Doubt] = ()
     # Of a maximum-likelihood fit: the estimates that `variable` gives.
     estimates: Mapping[str, float] = field(default_factory=dict)
+    # For tables: predictive figures that need a mean are given that it is finite, if it likely is.
+    given_finite_mean: bool = False
     _laws: dict[tuple, PredictiveLaw] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -114,9 +128,58 @@ class Ensemble(Priceable):
     def ensemble(self) -> "Ensemble":
         return self
 
+    @cached_property
+    def contradictions(self) -> list[Doubt]:
+        """What the claims themselves say against the posterior medians of a few quantiles."""
+        source = self.members[0].source
+        if not self.law_coords:
+            checked = {} if self.losses is None else {"": self.losses}
+        else:
+            checked = source.blueprint.losses_by_law() if isinstance(source, Fitted) else {}
+        if not checked:
+            return []
+        batches = self.equal(_CHECKED_DRAWS)
+        levels = LEVELS.reshape(-1, 1, *[1] * len(self.law_shape))
+        draws = [
+            np.broadcast_to(b.law.quantile(levels), (len(LEVELS), b.size, *self.law_shape))
+            for b in batches
+        ]
+        medians = interval(np.concatenate(draws, axis=1).swapaxes(0, 1), 0.5)[0]
+        each = zip(checked.items(), medians.reshape(len(LEVELS), -1).T, strict=True)
+        return [
+            doubt.about(label) if label else doubt
+            for (label, losses), quantiles in each
+            for doubt in ([] if losses is None else contradictions(quantiles, losses))
+        ]
+
+    @property
+    def all_doubts(self) -> list[Doubt]:
+        """The fit's doubts, led by any contradiction."""
+        return list(dict.fromkeys([*self.contradictions, *self.doubts]))
+
     @property
     def warning(self) -> str:
-        return joined(self.doubts)
+        return joined(self.all_doubts)
+
+    def for_table(self) -> "Ensemble":
+        """The same with `given_finite_mean`. It shares the work that has been done."""
+        result = copy(self)
+        vars(result)["given_finite_mean"] = True
+        return result
+
+    def capped(self, largest_possible: float | None) -> "Ensemble":
+        """The same fit, for losses that are cut off at this amount."""
+        if largest_possible is None:
+            return self
+        cap = positive_number("largest_possible", largest_possible)
+        if self.losses is not None and cap < (largest := self.losses.amount.max()):
+            raise InputError(
+                f"The largest possible loss, {cap:,.12g}, is below the largest claim, "
+                f"{largest:,.12g}. Check its units. To price a limit, ask for a layer."
+            )
+        result = replace(self, members=tuple(replace(m, cap=cap) for m in self.members))
+        vars(result)["contradictions"] = self.contradictions  # A cap must not hide a misfit.
+        return result
 
     @property
     def size(self) -> int:
@@ -171,6 +234,15 @@ class Ensemble(Priceable):
         ranked = np.argsort(self.each_draw(key) if callable(key) else key, kind="stable")
         chosen = np.sort(ranked[evenly(draws, self.size)])
         return self.picked(*(origin[chosen] for origin in self.origins()))
+        members, first = [], 0
+        for member, count in self._shared(self.size):
+            own = chosen[(chosen >= first) & (chosen < first + count)] - first
+            first += count
+            if own.size and isinstance(member.source, Fitted):
+                values = member.source.pooled(evenly(count, member.size)[own])
+                few = replace(member.source, values={k: v[None] for k, v in values.items()})
+                members.append(replace(member, probability=own.size / draws, source=few))
+        return replace(self, members=tuple(members), draw_shape=(1, draws))
 
     def variable(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A scalar variable's draws and weights, which add up to the chance that a model has it."""
@@ -191,6 +263,7 @@ class Ensemble(Priceable):
         if (draws, least) not in self._laws:
             batches = self.weighted(draws or max(_ZOO_DRAWS, self.size), least=least)
             atoms = [] if self.losses is None else self.losses.point_masses.tolist()
+            atoms += {member.cap for member in self.members} - {np.inf}
             self._laws[draws, least] = PredictiveLaw(batches, self.law_shape, atoms)
         return self._laws[draws, least]
 

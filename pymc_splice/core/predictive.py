@@ -1,7 +1,8 @@
 """The posterior predictive law: a mixture over draws and models."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -23,6 +24,8 @@ class Batch:
     size: int
     weight: float
     values: Mapping[str, np.ndarray]
+    # True for each draw that a predictive law leaves out. It may differ along the `law_dims`.
+    dropped: np.ndarray | bool = False
 
 
 class PredictiveLaw(Law):
@@ -39,8 +42,22 @@ class PredictiveLaw(Law):
 
     @property
     def tail_index(self) -> Array:
-        spread = (np.broadcast_to(b.law.tail_index, (b.size, *self.shape)) for b in self.batches)
-        return np.max([indices.max(axis=0) for indices in spread], axis=0)
+        kept = (self._spread(b, np.where(b.dropped, 0, b.law.tail_index)) for b in self.batches)
+        return np.max([indices.max(axis=0) for indices in kept], axis=0)
+
+    def given_finite_mean(self) -> "PredictiveLaw":
+        """The same, without the draws whose mean is infinite."""
+        batches = [replace(batch, dropped=batch.law.has_infinite_mean) for batch in self.batches]
+        if not any(np.any(batch.dropped) for batch in batches):
+            return self
+        return PredictiveLaw(batches, self.shape, self.atoms)
+
+    @cached_property
+    def _dropped_weight(self) -> np.ndarray | float:
+        return sum(b.weight * self._spread(b, b.dropped).mean(axis=0) for b in self.batches)
+
+    def _spread(self, batch: Batch, values: Array) -> np.ndarray:
+        return np.broadcast_to(values, (batch.size, *self.shape))
 
     def log_density(self, x: Array) -> Array:
         return self.log_mean(lambda law, x: law.log_density(x), x)
@@ -75,11 +92,13 @@ class PredictiveLaw(Law):
                 part = total[first : first + step]
                 block = [None if a is None else a[first : first + step] for a in rows]
                 terms = log_figure(batch.law, *block)
+                if np.any(batch.dropped):
+                    terms = np.where(batch.dropped, -np.inf, terms)
                 terms = np.broadcast_to(terms, (len(part), batch.size, *self.shape))
                 top = np.clip(terms.max(axis=1), -1e300, 1e300)
                 mean = top + np.log(np.exp(terms - top[:, None]).mean(axis=1))
                 np.logaddexp(part, mean + np.log(batch.weight), out=part)
-        return total.reshape(shape)
+        return (total - np.log1p(-self._dropped_weight)).reshape(shape)
 
     @quietly
     def invert(self, log_cdf: Array, log_survival: Array) -> Array:

@@ -1,6 +1,7 @@
 """Look for heaps, rounding and an undeclared reporting threshold in claims."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -172,6 +173,12 @@ def _surprise(count: int, usual: float, crowded: bool) -> bool:
     return not crowded or count * math.log(count / (usual + 1)) - count + usual + 1 > 8
 
 
+def round_step(heaps: Sequence[Heap]) -> float | None:
+    """The common step of the heaps at round figures, if there are several."""
+    figures = np.sort([heap.amount for heap in heaps if float(f"{heap.amount:.2g}") == heap.amount])
+    return _common_step(figures) if len(figures) >= 3 else None
+
+
 def _heap_doubts(heaps: tuple[Heap, ...], losses: Losses) -> list[Doubt]:
     doubts = []
     if capped := [
@@ -187,12 +194,10 @@ def _heap_doubts(heaps: tuple[Heap, ...], losses: Losses) -> list[Doubt]:
             )
         )
     rest = [heap for heap in heaps if heap not in capped]
-    rounded = [heap for heap in rest if float(f"{heap.amount:.2g}") == heap.amount]
-    figures = np.sort([heap.amount for heap in rounded])
-    if len(figures) >= 3 and (step := _common_step(figures)):
+    if step := round_step(rest):
         rounded = [heap for heap in rest if abs(math.remainder(heap.amount, step)) < 1e-9 * step]
         rest = [heap for heap in rest if heap not in rounded]
-        if (losses.resolution or 0) < figures[0] / 100:
+        if (losses.resolution or 0) < min(heap.amount for heap in rounded) / 100:
             doubts.append(
                 Doubt.of_data(
                     "round_heaps",

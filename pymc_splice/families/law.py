@@ -5,11 +5,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pymc_splice.families.ops import NUMPY, Array, Ops, quietly
-from pymc_splice.families.quadrature import FARTHEST, log_area
+from pymc_splice.families.quadrature import log_area
 from pymc_splice.families.special import LOG_HALF, log_difference
 
 # A log survival this close to zero has lost the cdf to underflow.
 _NO_CDF_LEFT = -1e-200
+# At this log survival, any tail without a mean is far beyond any truncation.
+_REMOTE, _BOUNDED = np.array(-600.0), 1e100
 _LOG_RANGE = (-744.0, 709.0)
 
 
@@ -51,10 +53,12 @@ class Law(ABC):
         )
 
     @property
+    @quietly
     def has_infinite_mean(self) -> np.ndarray:
         """True where the tail index is 1 or more, and no upper truncation cuts the tail off."""
         heavy = np.asarray(self.tail_index >= 1)
-        return heavy & (self.log_survival(FARTHEST) > -np.inf) if heavy.any() else heavy
+        # By a quantile, since x / scale can overflow in the survival function of a huge index.
+        return heavy & ~(self.invert(np.zeros(()), _REMOTE) < _BOUNDED) if heavy.any() else heavy
 
     @quietly
     def log_partial_mean(self, low: Array | None, high: Array | None) -> np.ndarray:

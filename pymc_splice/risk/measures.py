@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymc_splice.core.ensemble import Ensemble, FitLike
+from pymc_splice.core.ensemble import LIKELY_INFINITE, Ensemble, FitLike
 from pymc_splice.core.fitted import DRAW_DIMS
 from pymc_splice.errors import InputError, positive_number
 from pymc_splice.families.law import Law
@@ -210,12 +210,19 @@ def _predicted(
 ) -> np.ndarray:
     law_shape = ensemble.law_shape
     column = (-1, *[1] * len(law_shape))
-    infinite = np.zeros((is_open.size, *law_shape), dtype=bool)
+    values = np.full((is_open.size, *law_shape), np.inf)
+
+    def fill(rows: np.ndarray, law: Law) -> None:
+        values[rows] = figure(law, *(a.reshape(column)[rows] for a in spread))
+
+    if (closed := ~is_open.ravel()).any():
+        fill(closed, ensemble.predictive())
     if is_open.any():
         # From all draws: the predictive law leaves out models that hardly move a finite figure.
-        infinite = is_open.reshape(column) & (ensemble.infinite_mean_probability > 0)
-    values = np.full(infinite.shape, np.inf)
-    if (rows := ~infinite.all(axis=tuple(range(1, infinite.ndim)))).any():
-        values[rows] = figure(ensemble.predictive(), *(a.reshape(column)[rows] for a in spread))
-    values[infinite] = np.inf
+        chance = ensemble.infinite_mean_probability
+        infinite = chance >= LIKELY_INFINITE if ensemble.given_finite_mean else chance > 0
+        if not infinite.all():
+            law = ensemble.predictive()
+            fill(~closed, law.given_finite_mean() if chance.any() else law)
+        values[is_open.reshape(column) & infinite] = np.inf
     return np.moveaxis(values, 0, -1).reshape((*law_shape, *is_open.shape))

@@ -26,6 +26,7 @@ def risk_table(
     periods: ArrayLike = (10, 50, 100, 200),
     claims_per_year: float | None = None,
     interval_probability: float = 0.9,
+    largest_possible: float | None = None,
 ) -> pd.DataFrame:
     """Quantiles, tail means, the mean, layer premiums and return levels, with their uncertainty.
 
@@ -42,17 +43,20 @@ def risk_table(
         Return levels are given for these periods, in years, if `claims_per_year` is.
     interval_probability
         The posterior probability between the columns ``low`` and ``high``.
+    largest_possible
+        Cap each claim at this amount, such as the largest sum insured. Every figure is then finite.
 
     Returns
     -------
     pandas.DataFrame
         A row a figure: ``measure``, its ``probability``, ``retention``, ``limit`` or ``period``,
         the ``predictive`` figure, the posterior ``median``, ``low`` and ``high``, and
-        ``infinite_mean_probability`` where the figure needs a finite mean.
+        ``infinite_mean_probability`` where the figure needs a finite mean. Such a predictive figure
+        is given that the mean is finite, or is infinite once that probability reaches 1%.
     """
     levels = arguments.probabilities("probabilities", probabilities).ravel()
     mass = arguments.single("interval_probability", arguments.probabilities, interval_probability)
-    ensemble = Ensemble.of(fit)
+    ensemble = Ensemble.of(fit).capped(largest_possible).for_table()
     retention, limit = checked_layers(default_layers(ensemble) if layers is None else layers)
 
     def rows(measure: Callable[..., xr.DataArray], *asked: Any, **options: Any) -> pd.DataFrame:

@@ -121,6 +121,7 @@ def test_a_maximum_likelihood_fit_gives_one_figure():
 def test_groups_are_priced_apart():
     alpha = np.array([[3.0, 0.5], [2.0, 4.0]])
     blueprint = SimpleNamespace(
+        losses_by_law=dict,
         name="groups",
         law=lambda values: LomaxLaw(values["alpha"], 1.0),
         losses=None,

@@ -8,9 +8,9 @@ CLAIMS = np.random.default_rng(0).pareto(2.0, 60)
 
 @pytest.fixture(scope="module")
 def zoo(posterior, zoo_of):
-    """The winner's threshold leaves two claims in the tail. Its rival is the true law."""
+    """The winner's threshold leaves seven claims in the tail. Its rival is the true law."""
     body = {"body_alpha": 2.0, "body_scale": 1.0}
-    tail = {"tail_alpha": 2.0, "threshold": np.sort(CLAIMS)[-2] * 0.999}
+    tail = {"tail_alpha": 2.0, "threshold": np.sort(CLAIMS)[-7] * 0.999}
     return zoo_of(posterior("lomax-pareto-simple", **body, **tail), posterior("lomax", -20, **body))
 
 

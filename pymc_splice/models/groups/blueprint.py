@@ -125,6 +125,14 @@ class HierarchicalBlueprint(Blueprint):
         """The law of one claim above its type's threshold."""
         return excess_law(values["mu"], values["psi"], values["xi"], self.data.threshold)[1]
 
+    def losses_by_law(self) -> dict[str, Losses | None]:
+        data = self.data
+        rows = {label: data.owner == number for number, label in enumerate(data.labels)}
+        return {
+            str(label): Losses(data.amount[own], count=data.repeats[own]) if own.any() else None
+            for label, own in rows.items()
+        }
+
     def yearly_rate(self, values: Mapping[str, np.ndarray]) -> np.ndarray:
         """Each type's claims a year above its threshold."""
         log_rate, _ = at_threshold(values["mu"], values["psi"], values["xi"], self.data.threshold)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_splice.compat import Fit
-from pymc_splice.core.ensemble import interval
+from pymc_splice.core.ensemble import LIKELY_INFINITE, Ensemble, interval
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.counted import Counted
 from pymc_splice.models.groups.clusters import hierarchical_fit
@@ -48,7 +48,7 @@ def group_summary(fit: Fit | Fitted, *, interval_probability: float = 0.9) -> pd
         names = (name, f"{name}_low", f"{name}_high", f"{name}_alone")
         columns |= dict(zip(names, (*interval(values[name], mass), estimate), strict=True))
     table = pd.DataFrame(columns, index=pd.Index(data.labels, name="group"))
-    table.attrs["warning"] = fitted.warning
+    table.attrs["warning"] = Ensemble.of(fitted).warning
     return table
 
 
@@ -100,9 +100,13 @@ def group_risk_table(
             draws = processes.premium(retention, limit)
             own = {"measure": "layer_premium", "retention": retention, "limit": limit}
             has_mean = of != "new" or blueprint.pooling == "complete"
-            own["predictive"] = draws.mean(axis=0) if has_mean else np.inf
+            infinite = np.isinf(limit) & (processes.xi >= 1).any(axis=-1)
+            chance = infinite.mean(axis=0)
+            given_finite = np.ma.masked_array(draws, infinite).mean(axis=0).filled(np.inf)
+            is_finite = has_mean & (chance < LIKELY_INFINITE)
+            own["predictive"] = np.where(is_finite, given_finite, np.inf)
             if np.isinf(limit):
-                own["infinite_mean_probability"] = (processes.xi >= 1).any(axis=-1).mean(axis=0)
+                own["infinite_mean_probability"] = chance
             figures.append((own, draws))
         group = pd.Series(data.labels if of == "groups" else [None], dtype=object)
         for own, draws in figures:

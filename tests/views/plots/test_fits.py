@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 from scipy import integrate, stats
 
 import pymc_splice as ps
-from pymc_splice.core.ensemble import Ensemble, Member
+from pymc_splice.core.ensemble import Ensemble, Member, PointFit
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.families.light import LognormalLaw
 from pymc_splice.families.structure import Structure
@@ -31,8 +30,11 @@ def posterior(name, losses, **draws):
     return Fitted(blueprint, values, {})
 
 
-def maximum_likelihood(losses):
-    return SimpleNamespace(law=LognormalLaw(7.0, 1.2), losses=losses)
+class maximum_likelihood(PointFit):
+    law, threshold, doubts = LognormalLaw(7.0, 1.2), 0.0, ()
+
+    def __init__(self, losses):
+        self.losses = losses
 
 
 def drawn(plot, fit, **options):
@@ -230,5 +232,5 @@ def test_ticks_are_plain_numbers():
 
 def test_every_plot_is_exported():
     folder = Path(ps.plots.__file__).parent
-    source = "".join(path.read_text(encoding="utf-8") for path in folder.glob("*.py"))
+    source = "".join(path.read_text(encoding="utf-8") for path in folder.rglob("*.py"))
     assert sorted(re.findall(r"^def (plot_\w+)", source, re.MULTILINE)) == sorted(ps.plots.__all__)
