@@ -73,5 +73,5 @@ def weights_by_name(names: Iterable[str], weights: Mapping[str, float]) -> np.nd
         matches = [pattern] if pattern in chosen else matching_names(pattern, chosen)
         chosen |= dict.fromkeys(matches, float(weight))
     if not any(chosen.values()):
-        raise InputError("Every model has a prior weight of zero. Give at least one more.")
+        raise InputError("Every model has a prior weight of zero. Raise at least one.")
     return np.array(list(chosen.values()))

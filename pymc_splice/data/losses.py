@@ -31,7 +31,7 @@ class Losses:
         claim, and infinity a right-censored one.
     truncation
         ``(low, high)``: only losses in this range are recorded. Each end is None, a number, or
-        one number a claim, such as its deductible. Amounts are from the ground up.
+        one number per claim, such as its deductible. Amounts are from the ground up.
     resolution
         Amounts are rounded to this step, so each stands for the interval half a step each way.
     point_masses

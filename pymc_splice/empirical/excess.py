@@ -45,7 +45,7 @@ def pareto_quantiles(losses: Losses | ArrayLike) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        The columns ``exponential_quantile`` and ``log_amount``, one row a distinct amount. The
+        The columns ``exponential_quantile`` and ``log_amount``, a row for each amount. The
         j-th largest of n exact claims stands at ``-log(j / (n + 1))``.
     """
     losses = as_losses(losses)

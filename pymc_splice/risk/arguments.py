@@ -43,7 +43,9 @@ def labelled(asked: Mapping[str, np.ndarray]) -> tuple[tuple[int, ...], list[str
         shape = np.broadcast_shapes(*(array.shape for array in asked.values()))
     except ValueError:
         shapes = " and ".join(f"{name} {array.shape}" for name, array in asked.items())
-        raise InputError(f"The shapes of {shapes} do not match. Give one pair a layer.") from None
+        raise InputError(
+            f"The shapes of {shapes} do not match. Give one of each per layer."
+        ) from None
     varying = [name for name, array in asked.items() if array.ndim]
     stem = varying[0] if len(varying) == 1 else "layer"
     dims = [stem] if len(shape) == 1 else [f"{stem}_dim_{axis}" for axis in range(len(shape))]

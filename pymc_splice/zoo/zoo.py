@@ -143,7 +143,7 @@ class Zoo(FitSet, Saveable):
         prior = {name: float(weight) for name, weight in given.items()}
         zoo = replace(self, saved_doubts=None, prior_weights=prior, weights={})
         if not zoo.ranked["probability"].any():
-            raise InputError("Every fitted model has a prior weight of zero. Give one more.")
+            raise InputError("Every fitted model has a prior weight of zero. Raise at least one.")
         return zoo
 
     def weighted_by(self, weights: str | Mapping[str, float] | pd.Series) -> "Zoo":
@@ -166,7 +166,7 @@ class Zoo(FitSet, Saveable):
         shares = weights_by_name(self, {"*": 0.0, **given})
         kept = {n: w for n, w in zip(self, shares.tolist(), strict=True) if n in self.members}
         if not (total := sum(kept.values())):
-            raise InputError("Every fitted model has a weight of zero. Give one more.")
+            raise InputError("Every fitted model has a weight of zero. Raise at least one.")
         shared = {name: weight / total for name, weight in kept.items() if weight}
         return replace(self, saved_doubts=None, weights=shared)
 

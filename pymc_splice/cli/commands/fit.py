@@ -22,16 +22,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--models",
         action="append",
         metavar="PATTERN",
-        help="names or patterns such as '*-pareto-*', repeated or with commas (default: all 375)",
+        help="names or patterns such as '*-pareto-*', repeated or with commas (default: all)",
     )
     models.add_argument(
         "--erlang", action="store_true", help="add the two mixed Erlang splices, which are slower"
     )
     models.add_argument(
-        "--threshold", metavar="X", help="fix the threshold at X, or keep it in a range LOW:HIGH"
+        "--threshold",
+        metavar="X",
+        help="fix where the tail begins, or keep it in a range LOW:HIGH (default: estimated)",
     )
     models.add_argument(
-        "--priors", default="default", metavar="NAME", help="default, or goffard for the paper's"
+        "--priors",
+        default="default",
+        metavar="NAME",
+        help="default, which suits any currency, or goffard to repeat Goffard's paper",
     )
     models.add_argument(
         "--prior-sensitivity",

@@ -70,7 +70,9 @@ def _table(pairs: list[tuple[Any, Any]], unit: str, *, first: int) -> Table:
         _column(column_name(str(name), at), values) for at, (name, values) in enumerate(pairs)
     ]
     if len(lengths := {len(column.cells) for column in columns}) > 1:
-        raise InputError(f"The columns differ in length: {sorted(lengths)}. Give one row a claim.")
+        raise InputError(
+            f"The columns differ in length: {sorted(lengths)}. Give one row per claim."
+        )
     check_size("The table", rows=max(lengths, default=0))
     return Table(columns, unit, lambda rows: rows + first)
 

@@ -103,7 +103,7 @@ class MixedErlang(Continuous):
         weights, shapes = (pt.atleast_1d(pt.as_tensor_variable(v)) for v in (weights, shapes))
         size, other = _length(weights), _length(shapes)
         if size != other:
-            raise InputError(f"There are {size} weights for {other} shapes. Give one a shape.")
+            raise InputError(f"There are {size} weights for {other} shapes. Give one per shape.")
         columns = [vector[..., j] for vector in (weights, shapes) for j in range(size)]
         return super().dist([scale, *columns], **kwargs)
 

@@ -35,8 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=0.25,
         metavar="Q",
-        help="the quantile of the separate estimates' distances that sets the prior's Delta; "
-        "a smaller one makes more clusters (default: %(default)s)",
+        help="how close two groups must be to count as alike (Delta), as a quantile of the gaps "
+        "between their separate estimates; smaller makes more clusters (default: %(default)s)",
     )
     model.add_argument(
         "--sensitivity",
@@ -45,7 +45,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also refit with Delta at each quartile (default: yes)",
     )
     model.add_argument(
-        "--particles", type=int, metavar="N", help="for each evidence (default: up to 2400)"
+        "--particles",
+        type=int,
+        metavar="N",
+        help="the size of the sample behind each pooling's evidence (default: up to 2400)",
     )
 
     add_running_arguments(parser, draws=1000, chains=_CHAINS)

@@ -74,7 +74,7 @@ def sort_into_types(amount: Any, group: Any, threshold: Any, years: Any) -> Exce
     losses = as_losses(amount)
     group = losses.group if group is None else group
     if group is None:
-        raise InputError("The claims have no groups. Give `group`, with one label a claim.")
+        raise InputError("The claims have no groups. Give `group`, with one label per claim.")
     if threshold is None or years is None:
         raise InputError(
             "Give both the threshold and the years of exposure, such as threshold=2.5, years=15."
@@ -126,7 +126,7 @@ def _labels(group: Any, count: int) -> tuple[list[Label], list[Label]]:
     column = np.asarray(group, dtype=object)
     if column.shape != (count,):
         raise InputError(
-            f"group has {column.size} values for {count} claims. Give one label a claim."
+            f"group has {column.size} values for {count} claims. Give one label per claim."
         )
     blank = np.array([isinstance(label, str) and not label.strip() for label in column])
     if (missing := np.flatnonzero(pd.isna(column) | blank)).size:
@@ -170,7 +170,7 @@ def _by_type(
             if _number(name, f"{name} at position {at}", column[at]) != table[label]:
                 raise InputError(
                     f"{name} varies within group {label!r} ({column[at]:g} and {table[label]:g}). "
-                    "Give one value a group."
+                    "Give one value per group."
                 )
     elif len(given) == len(labels) and list(dict.fromkeys(claim_labels)) == labels:
         # Sorted order and order of appearance agree, so a bare list cannot be misread.

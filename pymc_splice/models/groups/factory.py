@@ -36,7 +36,7 @@ def hierarchical_gpd(
         no claims: name it in a dict of thresholds or years, or as a pandas category.
     threshold, years
         The threshold and the years of exposure, both required. Each is one number, a dict by
-        label, or a column with one value a claim.
+        label, or a column with one value for each claim.
     pooling
         How each of mu, log psi and xi is shared. "none": not at all. "complete": one value for
         all types. "exchangeable": one normal law. "mixture": a normal mixture with an unknown

@@ -30,6 +30,13 @@ _POOLINGS = {
 _MEANINGS = {"mu": "location (mu)", "log_psi": "scale (psi)", "xi": "tail index (xi)"}
 _MOST_CURVES = 6
 
+_ALONE = "“Fitted alone” is the maximum-likelihood estimate from the group's own claims."
+_SHRINKAGE = (
+    "Pooling pulls each group's own estimate towards those of similar groups, and most where it "
+    "has few claims. The number of claims is in brackets."
+)
+_RETURN_LEVELS = "The claim that is exceeded once in each period, under each way of pooling."
+
 
 class GroupsReport(Report):
     """Of the fits by pooling. The figures are the mixture's."""
@@ -80,7 +87,8 @@ class GroupsReport(Report):
         paragraphs = [
             f"Of the four ways to pool, the data favour “{best.name}”, in which "
             f"{_POOLINGS[str(best.name)]} (probability {chance(best['probability'])}). "
-            "The figures here come from the mixture.",
+            "The figures here come from the “mixture”, which lets the claims sort the groups into "
+            "clusters of similar ones.",
             f"The tail index runs from {format_number(xi.min(), digits=2)} ({xi.idxmin()}) to "
             f"{format_number(xi.max(), digits=2)} ({xi.idxmax()}). Above 1 the mean claim is "
             f"infinite, and the chance of that is highest for {risky.idxmax()}: "
@@ -165,7 +173,12 @@ class GroupsReport(Report):
         for (retention, limit), rows in priced.groupby(["retention", "limit"]):
             premiums[layer_name(retention, limit)] = _ranges(rows, np.full(len(names), -1.0))
         return [
-            PageTable("Tails", overview, f"Posterior medians and {mass} intervals.", formats),
+            PageTable(
+                "Tails",
+                overview,
+                f"Each tail index is a posterior median, with its {mass} interval. {_ALONE}",
+                formats,
+            ),
             PageTable(
                 "Return levels",
                 pd.DataFrame(levels, names),
@@ -191,9 +204,7 @@ class GroupsReport(Report):
                 plots.plot_shrinkage, self.fitted, name, probability=self.options.interval
             )
             charts += [
-                chart(
-                    f"Shrinkage of the {meaning}", shrinkage, "Claims in brackets.", height=height
-                ),
+                chart(f"Shrinkage of the {meaning}", shrinkage, _SHRINKAGE, height=height),
                 chart(
                     f"Clusters of the {meaning}",
                     partial(plots.plot_co_clustering, self.fitted, name),
@@ -208,7 +219,7 @@ class GroupsReport(Report):
                 plots.plot_group_return_levels, self.fits, group, longest_period=longest
             )
             title = f"Return levels: {'all groups' if group is None else group}"
-            charts.append(chart(title, curves, "Predictive, under each pooling."))
+            charts.append(chart(title, curves, _RETURN_LEVELS))
         if self.refits["quantile"].nunique() > 1:
             for name in reversed(PARAMETERS):
                 lines = partial(plots.plot_delta_sensitivity, self.refits, name)

@@ -161,7 +161,7 @@ class TotalsReport(Report):
         }
 
     def _ranking_table(self) -> PageTable:
-        caption = "A model's name is its frequency and its severity."
+        caption = "A model's name gives the law of the number of claims, and that of their size."
         if self.is_abc:
             caption += (
                 " The evidence is the chance that a simulated history comes within "
@@ -175,7 +175,7 @@ class TotalsReport(Report):
     def _risk_table(self, of: str) -> PageTable:
         title, caption = "The next period's total", _RISK_CAPTION
         if of == "claim":
-            title, caption = "One claim", "Before any share or retention."
+            title, caption = "One claim", "These are gross of any share or retention."
         rows = self.risk[self.risk["of"] == of]
         table = risk_page_table(rows, self.options.interval, title, caption)
         table.frame["Figure"] = table.frame["Figure"].str.replace(r"(, per)? claim", "", regex=True)
@@ -187,7 +187,8 @@ class TotalsReport(Report):
             chart(
                 "Sorted totals",
                 partial(plot_totals, best),
-                f"Beside histories simulated from {name}. Most points should lie in the band.",
+                f"The totals in order of size, beside histories simulated from {name}. Most "
+                "points should lie in the band.",
             ),
             chart(
                 "Totals in time",

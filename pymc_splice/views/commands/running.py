@@ -17,9 +17,13 @@ def add_running_arguments(
     """Add --seed and --draws, and with `workers` also --cores and --scheduler."""
     group = parser.add_argument_group("running")
     group.add_argument(
-        "--seed", type=int, default=1, metavar="N", help="one seed gives one result (default: 1)"
+        "--seed",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the same seed gives the same result (default: 1)",
     )
-    kept = f"kept in each of {chains} chains (default: {draws})"
+    kept = f"posterior draws to keep in each of {chains} chains (default: {draws})"
     group.add_argument("--draws", type=int, default=draws, metavar="N", help=kept)
     if workers:
         cores = "processes to use (default: all cores)"

@@ -20,6 +20,8 @@ def heaviness(figures: ClaimFigures, row: pd.Series) -> str:
             f"The tail is {grade}: its index is {estimate(row)}, which is a Pareto alpha of "
             f"{format_number(1 / index)}."
         )
+        if index >= 0.25:
+            text += f" Far out, a claim twice as large is {2 ** (1 / index):.1f} times as rare."
     else:
         text = (
             "The tail is most likely lighter than any Pareto's, as a lognormal or a gamma tail "

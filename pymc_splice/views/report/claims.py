@@ -75,7 +75,8 @@ def _largest_table(figures: ClaimFigures) -> PageTable:
     frame = check.table.rename(columns=headings).rename_axis("Rank").dropna(axis=1, how="all")
     verdict = "It misfits them." if check.warning else "No rank is far enough out for a warning."
     caption = (
-        f"The largest claims, beside what {check.model} predicts for as many claims. A chance near "
-        f"0% means that the model's tail is too light, and near 100% too heavy. {verdict}"
+        f"The largest claims, beside what {check.model} predicts for as many claims. If the "
+        "chance of a larger one is near 0%, the model's tail is too light, and if it is near 100%, "
+        f"too heavy. {verdict}"
     )
     return PageTable("The largest claims", frame, caption, {"Chance of a larger one": chance})

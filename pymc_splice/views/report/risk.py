@@ -13,9 +13,10 @@ from pymc_splice.views.report.wording import chance, layer_name, level_name, sta
 
 RISK_CAPTION = (
     "The value at risk is a quantile of one claim, and the tail value at risk is the mean beyond "
-    "it. A layer is its limit in excess of (xs) its retention, at expected cost. The predictive "
-    "figure has the uncertainty folded in: for a layer it is the pure premium. Without a limit, "
-    "any chance of an infinite mean makes it infinite."
+    "it. A layer such as 40 xs 10 pays the part of a claim between 10 and 50, and its figure is "
+    "the expected cost. The median and the interval show how uncertain each figure is. The "
+    "predictive figure allows for that uncertainty in one number, and for a layer it is the pure "
+    "premium. If the mean may be infinite, so is the predictive figure of a cover with no limit."
 )
 
 

@@ -72,8 +72,8 @@ class ZooReport(ClaimsReport[ZooFigures]):
         ranking = ranking_page_table(
             self.ranking.assign(warning=own_warnings(self.zoo)),
             "A model's name is its body, tail and join. The threshold and the tail index are "
-            "posterior medians. The evidence is ruled by the many small claims, so read it beside "
-            "the check of the largest.",
+            "posterior medians. The evidence measures how well a model predicted all the claims, "
+            "and higher is better. Most claims are small, so it says little about the largest.",
             probability="Weight" if self.zoo.weights else "Probability",
         )
         return [*super().tables(), ranking]
