@@ -22,6 +22,7 @@ from .models.erlang.distribution import MixedErlang as MixedErlang
 from .models.erlang.factory import erlang_splice as erlang_splice
 from .models.erlang.fit import fit_erlang_splice as fit_erlang_splice
 from .models.erlang.goodness import goodness_of_fit as goodness_of_fit
+from .models.frequency.factory import frequency as frequency
 from .models.groups.clusters import cluster_counts as cluster_counts
 from .models.groups.clusters import cluster_partitions as cluster_partitions
 from .models.groups.clusters import co_clustering as co_clustering
@@ -49,6 +50,7 @@ from .risk.measures import limited_expected_value as limited_expected_value
 from .risk.measures import return_level as return_level
 from .risk.measures import tail_value_at_risk as tail_value_at_risk
 from .risk.measures import value_at_risk as value_at_risk
+from .risk.simulation import simulate_years as simulate_years
 from .risk.table import risk_table as risk_table
 from .risk.treaty import Treaty as Treaty
 from .risk.yearly import aggregate_loss as aggregate_loss

@@ -27,6 +27,7 @@ KINDS = {
     "hierarchical_gpd": Kind(f"{_MODELS}.groups.blueprint:HierarchicalBlueprint", "groups"),
     "one_parameter": Kind(f"{_MODELS}.one_parameter.blueprint:OneParameterBlueprint"),
     "aggregate": Kind(f"{_MODELS}.totals.blueprint:AggregateBlueprint", "aggregate"),
+    "frequency": Kind(f"{_MODELS}.frequency.blueprint:FrequencyBlueprint"),
 }
 CONTENTS = {
     "zoo": "pymc_splice.zoo.zoo:Zoo",

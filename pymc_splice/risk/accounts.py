@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.errors import InputError
-from pymc_splice.families.counts import CountLaw
 from pymc_splice.families.ops import quietly
+from pymc_splice.risk.book import Book
 from pymc_splice.risk.compound import Year
 from pymc_splice.risk.curves import Total
 from pymc_splice.risk.lattice import Severity
@@ -23,23 +22,26 @@ _FAR = 1e8
 
 
 @quietly
-def years_of(fit: Ensemble, counts: CountLaw, treaty: Treaty, draws: int) -> list[Year]:
+def years_of(book: Book, treaty: Treaty, draws: int) -> list[Year]:
     """A year for each of a few draws, which together stand for the posterior."""
-    levels = [0.5, 1 - 0.01 / max(float(counts.mean), 1.0)]
-    median, large = np.median(fit.each_draw(lambda law, p: law.quantile(p), levels, draws=50), 0)
-    few = fit.stratified(draws, lambda law: law.log_survival(large))
+    median, large = book.amount_reached(np.inf), book.amount_reached(0.01)
+    if book.stated:
+        book = book.thinned(draws, lambda law: law.log_survival(large))
+    else:
+        book = book.thinned(draws, lambda law: layer_cost(law, treaty.retention, treaty.width))
+    fit = book.ensemble
     bends = [0.0, treaty.retention, treaty.retention + treaty.width]
     if fit.losses is not None:
         masses = fit.losses.point_masses
         bends += [*fit.losses.support, *masses, *(masses * (1 - 1e-12))]
     amounts = np.union1d(median * _SPREAD, bends)
     amounts = amounts[np.isfinite(amounts)]
-    survivals = np.exp(few.each_draw(lambda law, x: law.log_survival(x), amounts))
-    beyond = few.each_draw(layer_cost, _FAR * median, np.inf)
+    survivals = np.exp(fit.each_draw(lambda law, x: law.log_survival(x), amounts))
+    beyond = fit.each_draw(layer_cost, _FAR * median, np.inf)
     severities = [Severity(amounts, survival) for survival in survivals]
     return [
-        Year(severity, counts, treaty, float(severity.limited(_FAR * median) + rest))
-        for severity, rest in zip(severities, beyond, strict=True)
+        Year(severity, book.counts(at), treaty, float(severity.limited(_FAR * median) + beyond[at]))
+        for at, severity in enumerate(severities)
     ]
 
 
@@ -55,17 +57,19 @@ class Account:
 
     def is_unlimited(self, part: str) -> bool:
         """Whether one claim can add any amount to this part."""
-        all_ceded = self.treaty.width == self.end == np.inf
-        return part == "gross" or all_ceded == (part == "ceded")
+        is_open = self.treaty.width == self.end == np.inf
+        return {"gross": True, "ceded": is_open, "net": not is_open or self.treaty.share < 1}[part]
 
     def mean(self, part: str) -> float:
         if self.may_lack_mean and self.is_unlimited(part):
             return np.inf
         if part == "ceded":
-            return self._ceded_mean
+            return self.treaty.share * self._covered_mean
         if part == "gross":
             return float(np.mean([year.counts.mean * year.claim_mean for year in self.years]))
         kept = Total.mixed([year.kept for year in self.years]).between(0, np.inf)
+        if self.treaty.share < 1:
+            kept += (1 - self.treaty.share) * self._covered_mean
         return kept + self._layer.between(0, self.start) + self._layer.between(self.end, np.inf)
 
     def tail(self, part: str, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,15 +79,18 @@ class Account:
             if (self.start, self.end) != (0, np.inf):
                 starts = np.clip(quantiles, self.start, self.end)
                 excess = np.array([self._layer.between(start, self.end) for start in starts])
-            quantiles = self.treaty.recovery(quantiles)
+            quantiles, excess = self.treaty.recovery(quantiles), self.treaty.share * excess
         if self.may_lack_mean and self.is_unlimited(part):
             return quantiles, np.full(len(levels), np.inf)
         means = quantiles + excess / (1 - levels)
-        return quantiles, np.minimum(means, self.treaty.cover) if part == "ceded" else means
+        return quantiles, np.minimum(
+            means, self.treaty.recovery(np.inf)
+        ) if part == "ceded" else means
 
     def survival(self, part: str, amount: float) -> float:
         if part != "ceded":
             return self._total(part).survival(amount)
+        amount /= self.treaty.share
         return self._layer.survival(self.start + amount) if amount < self.treaty.cover else 0.0
 
     def premium(self, loading: float) -> float:
@@ -118,7 +125,7 @@ class Account:
         return Total.mixed([year.layer for year in self.years])
 
     @cached_property
-    def _ceded_mean(self) -> float:
+    def _covered_mean(self) -> float:
         return self._layer.between(self.start, self.end)
 
     @cached_property

@@ -40,13 +40,7 @@ class Year:
 
     def net(self, premium: float = 0.0) -> Total:
         """What the insurer bears, with the reinstatements of a treaty that costs `premium`."""
-        deductible = self.treaty.aggregate_deductible
-        stretches = [
-            Stretch(0.0, deductible, 1.0),
-            *(Stretch(a, b, premium * rate) for a, b, rate in self.treaty.paid_reinstatements),
-            Stretch(deductible + self.treaty.cover, np.inf, 1.0),
-        ]
-        stretches = [s for s in stretches if s.end > s.start and s.slope]
+        stretches = self.treaty.borne(premium)
         if not stretches or not self._layer_reach:
             return self.kept
         # A lower bound, for a treaty that retains nothing.

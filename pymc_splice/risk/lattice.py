@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 from scipy import fft
+from scipy.integrate import cumulative_trapezoid
 
 # y -> E[min(Y, y)] for one claim's share Y. It is all that a lattice needs of a law.
 Limited: TypeAlias = Callable[[np.ndarray], np.ndarray]
@@ -17,24 +18,29 @@ _USED = 0.6
 
 @dataclass(frozen=True, eq=False)
 class Severity:
-    """One law's survival function, taken as linear between close amounts that begin at zero."""
+    """A survival function, taken as linear between close amounts that begin at zero.
+
+    `survival` may have a row for each of several laws.
+    """
 
     amounts: np.ndarray
     survival: np.ndarray
 
     @cached_property
     def areas(self) -> np.ndarray:
-        heights = (self.survival[1:] + self.survival[:-1]) / 2
-        return np.append(0.0, np.cumsum(heights * np.diff(self.amounts)))
+        return cumulative_trapezoid(self.survival, self.amounts, initial=0)
 
     def above(self, amount: np.ndarray | float) -> np.ndarray:
         return np.interp(amount, self.amounts, self.survival)
 
     def limited(self, amount: np.ndarray | float) -> np.ndarray:
-        amount = np.minimum(amount, self.amounts[-1])
-        at = np.searchsorted(self.amounts, amount, side="right") - 1
-        height = (self.survival[at] + self.above(amount)) / 2
-        return self.areas[at] + height * (amount - self.amounts[at])
+        amounts = self.amounts
+        amount = np.minimum(amount, amounts[-1])
+        at = np.minimum(np.searchsorted(amounts, amount, side="right"), len(amounts) - 1) - 1
+        step = amount - amounts[at]
+        late = step / (amounts[at + 1] - amounts[at]) * step / 2
+        before, after = self.survival[..., at], self.survival[..., at + 1]
+        return self.areas[..., at] + before * (step - late) + after * late
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +98,11 @@ class Lattice:
 
     def masses(self, transform: np.ndarray) -> np.ndarray:
         """The probabilities of the used points, from their generating function."""
-        return (fft.irfft(transform, self.size) / self.decay)[: self.used]
+        return (fft.irfft(transform, self.size) / self.decay)[..., : self.used]
+
+    def survivals(self, log_transform: np.ndarray) -> np.ndarray:
+        """The chances of exceeding the used points. Those of a remote layer keep their digits."""
+        return self.masses(-np.expm1(log_transform) / self._root_gaps)
 
 
 def power_of_two(least: float) -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,8 @@ class Treaty:
     reinstatement_rate
         The price of restoring a whole limit, as a share of the treaty's premium, and pro rata
         for less: one rate, or one for each reinstatement. 0 is free, and 1 is "at 100%".
+    share
+        The part of the layer that is placed. All the amounts above are for the whole layer.
     """
 
     retention: float
@@ -49,6 +52,7 @@ class Treaty:
     aggregate_limit: float | None = None
     reinstatements: int | None = None
     reinstatement_rate: float | Sequence[float] = 0.0
+    share: float = 1.0
 
     def __post_init__(self) -> None:
         for name in ("retention", "aggregate_deductible"):
@@ -56,6 +60,8 @@ class Treaty:
         for name in ("limit", "aggregate_limit"):
             if not arguments.single(name, arguments.limits, getattr(self, name)):
                 raise InputError(f"A treaty's {name} must be above zero, or None for no limit.")
+        if arguments.single("share", arguments.positive, self.share) > 1:
+            raise InputError(f"share must be at most 1 (0.4 for 40%), not {self.share:g}.")
         if self.reinstatements is not None:
             whole_number("reinstatements", self.reinstatements, minimum=0)
         rates = arguments.amounts("reinstatement_rate", self.reinstatement_rate)
@@ -68,13 +74,20 @@ class Treaty:
             raise InputError("A layer without a limit has nothing to reinstate. Give a limit.")
 
     @property
+    def name(self) -> str:
+        """Such as "500 xs 1,000", or "40% of 500 xs 1,000"."""
+        limit = "unlimited" if np.isinf(self.width) else f"{self.width:,.12g}"
+        part = f"{100 * self.share:.6g}% of " if self.share < 1 else ""
+        return f"{part}{limit} xs {self.retention:,.12g}"
+
+    @property
     def width(self) -> float:
         """The limit as a number."""
         return np.inf if self.limit is None else float(self.limit)
 
     @property
     def cover(self) -> float:
-        """The most that the reinsurer pays in a year, under all the terms."""
+        """The most that the whole layer pays in a year, under all the terms."""
         limits = np.inf if self.reinstatements is None else self.reinstatements + 1
         return min(limits * self.width, self.aggregate_limit or np.inf)
 
@@ -89,6 +102,24 @@ class Treaty:
         stretches = zip(ends[:-1], ends[1:], rates.ravel() / self.width, strict=True)
         return [Stretch(start, end, rate) for start, end, rate in stretches if rate and end > start]
 
+    def borne(self, premium: float) -> list[Stretch]:
+        """What the insurer bears of the layer's total, with reinstatements, in rising order."""
+        start, end = self.aggregate_deductible, self.aggregate_deductible + self.cover
+        parts = [Stretch(0.0, start, 1.0), Stretch(start, end, 1 - self.share)]
+        parts += [Stretch(a, b, premium * rate) for a, b, rate in self.paid_reinstatements]
+        parts.append(Stretch(end, np.inf, 1.0))
+        bends = sorted({bend for part in parts for bend in part[:2]})
+        apart = (
+            Stretch(a, b, sum(part.slope for part in parts if part.start <= a < part.end))
+            for a, b in pairwise(bends)
+        )
+        return [stretch for stretch in apart if stretch.slope]
+
+    def layer_loss(self, loss: ArrayLike) -> np.ndarray:
+        """What each claim puts into the layer."""
+        return np.clip(np.subtract(loss, self.retention), 0, self.width)
+
     def recovery(self, layer_total: ArrayLike) -> np.ndarray:
         """What the reinsurer pays, of a year's total in the layer."""
-        return np.clip(np.subtract(layer_total, self.aggregate_deductible), 0, self.cover)
+        covered = np.clip(np.subtract(layer_total, self.aggregate_deductible), 0, self.cover)
+        return self.share * covered

@@ -8,15 +8,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymc_splice.core.ensemble import Ensemble, FitLike
+from pymc_splice.core.ensemble import FitLike
 from pymc_splice.core.fitted import DRAW_DIMS
-from pymc_splice.errors import InputError, positive_number, unknown_name, whole_number
-from pymc_splice.families.counts import CountLaw, NegativeBinomial, Poisson
+from pymc_splice.doubts import joined
+from pymc_splice.errors import InputError, unknown_name, whole_number
 from pymc_splice.risk import arguments
 from pymc_splice.risk.accounts import PARTS, Account, years_of
+from pymc_splice.risk.book import Book
 from pymc_splice.risk.treaty import Treaty
 
-_MOST_CLAIMS = 250_000
 # Nearer to 0 or 1 than this, a probability is lost in the transform's rounding errors.
 _RAREST = 1e-6
 
@@ -24,7 +24,7 @@ _RAREST = 1e-6
 def aggregate_loss(
     fit: FitLike,
     *,
-    claims_per_year: float,
+    claims_per_year: float | None = None,
     count_variance: float | None = None,
     treaty: Treaty | None = None,
     draws: int = 100,
@@ -34,9 +34,10 @@ def aggregate_loss(
     Parameters
     ----------
     fit
-        One model's fit, or a Zoo.
+        One model's fit, a Zoo, or the result of `fit_experience`.
     claims_per_year
-        The mean number of recorded claims a year.
+        The mean number of claims a year above the lowest truncation. Leave it out for an
+        experience, each of whose draws has its own law of counts.
     count_variance
         The variance of that number, which is then negative binomial. By default it is Poisson.
     treaty
@@ -50,29 +51,10 @@ def aggregate_loss(
     AggregateLoss
         Its methods give means, quantiles, the treaty's premium and the insurer's surplus.
     """
-    rate = positive_number("claims_per_year", claims_per_year)
-    if rate > _MOST_CLAIMS:
-        raise InputError(
-            f"claims_per_year is {rate:,.0f}, and the transform can take {_MOST_CLAIMS:,}. "
-            "Fit and count only the claims above some amount, or use a shorter period."
-        )
-    variance = rate if count_variance is None else positive_number("count_variance", count_variance)
-    if variance < rate:
-        raise InputError(
-            f"count_variance ({variance:g}) is below claims_per_year ({rate:g}), which no negative "
-            "binomial allows. Leave it out for Poisson counts."
-        )
-    counts = (
-        NegativeBinomial(rate, rate**2 / (variance - rate)) if variance > rate else Poisson(rate)
-    )
+    book = Book.of(fit, claims_per_year, count_variance)
     if not isinstance(treaty, Treaty | None):
         raise InputError(f"treaty must be like ps.Treaty(retention=10, limit=40), not {treaty!r}.")
-    ensemble = Ensemble.of(fit)
-    if ensemble.law_coords:
-        raise InputError(
-            "The aggregate loss needs one law of claims, and this fit has one a group."
-        )
-    return AggregateLoss(ensemble, counts, treaty, whole_number("draws", draws, minimum=1))
+    return AggregateLoss(book, treaty, whole_number("draws", draws, minimum=1))
 
 
 class AggregateLoss:
@@ -82,11 +64,11 @@ class AggregateLoss:
     predictive law of the year. `part` is ``"gross"``, ``"ceded"`` or ``"net"``.
     """
 
-    def __init__(self, fit: Ensemble, counts: CountLaw, treaty: Treaty | None, draws: int) -> None:
+    def __init__(self, book: Book, treaty: Treaty | None, draws: int) -> None:
         self.treaty = treaty
-        self._fit = fit
-        self._counts = counts
-        years = years_of(fit, counts, treaty or Treaty(0.0), draws)
+        self._book = book
+        self._fit = fit = book.ensemble
+        years = years_of(book, treaty or Treaty(0.0), draws)
         self._each = [Account([year]) for year in years]
         self._all = Account(years, may_lack_mean=bool(fit.infinite_mean_probability > 0))
 
@@ -181,7 +163,8 @@ class AggregateLoss:
         return pd.DataFrame(columns, index=["mean", *labels, "infinite_mean_probability"])
 
     def __repr__(self) -> str:
-        counts = f"{self._counts.mean:g} claims a year ({self._counts.name})"
+        law = self._book.stated.name if self._book.stated else "from the posterior"
+        counts = f"{self._book.rate.mean():g} claims a year ({law})"
         return f"AggregateLoss({counts}, treaty={self.treaty}). See .summary()."
 
     def _doubt(self, part: str) -> float:
@@ -209,7 +192,9 @@ class AggregateLoss:
         else:
             values = np.reshape([figure(one) for one in self._each], (1, len(self._each), *shape))
             dims = [*DRAW_DIMS, *dims]
-        attrs: dict[str, Any] = {"warning": self._fit.warning} if self._fit.warning else {}
+        below = self._book.layer_doubts(self.treaty) if self.treaty and part != "gross" else []
+        warning = joined([*self._book.doubts, *below])
+        attrs: dict[str, Any] = {"warning": warning} if warning else {}
         if needs_mean:
             attrs["infinite_mean_probability"] = self._doubt(part)
         return xr.DataArray(values, dims=dims, coords=coords, name=name, attrs=attrs)

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from pymc_splice.risk.book import stated_count_doubts
 from pymc_splice.views.plots.calibration import fitted_shares
 from pymc_splice.views.plots.canvas import digits_apart
 from pymc_splice.views.plots.observed import curve_of
 from pymc_splice.views.plots.subject import Subject
 from pymc_splice.views.report.figures import ClaimFigures
 from pymc_splice.views.report.tables import format_number
-from pymc_splice.views.report.wording import chance, counted, listed, stated
+from pymc_splice.views.report.wording import chance, listed, stated
 
 ASSUMPTIONS = (
     "The intervals cover the doubt about parameters, threshold and model. They assume that the "
@@ -25,7 +26,7 @@ _FEW_CLAIMS = 5
 def figure_doubts(figures: ClaimFigures, *, brief: bool = False) -> list[str]:
     """`brief` leaves out the details that would make the same doubt differ from fit to fit."""
     found = [_infinite_mean(figures, brief), *figures.losses.notes, _extrapolation(figures, brief)]
-    return list(filter(None, [*found, _truncation(figures), *_frequency(figures)]))
+    return list(filter(None, [*found, _truncation(figures), *_frequency(figures, brief)]))
 
 
 def overall_misfit(figures: ClaimFigures) -> str:
@@ -83,17 +84,15 @@ def _truncation(figures: ClaimFigures) -> str:
     )
 
 
-def _frequency(figures: ClaimFigures) -> list[str]:
-    if (rate := figures.claims_per_year) is None:
+def _frequency(figures: ClaimFigures, brief: bool) -> list[str]:
+    if figures.claims_per_year is None:
         return []
-    found = []
-    if figures.options.claims_per_year is None:
-        years = format_number(len(figures.losses) / rate)
-        found.append(
-            f"Yearly figures take {format_number(rate)} claims a year as certain, from "
-            f"{counted(len(figures.losses), 'claim')} in {years} years. If exposure has "
-            "changed, give --claims-per-year."
-        )
+    if dated := figures.dated:
+        found = [doubt.text for doubt in dated.doubts]
+        if dated.is_thinned or not brief:
+            found.append(f"{dated.statement} If exposure or prices have changed, use `price`.")
+    else:
+        found = [doubt.text for doubt in stated_count_doubts(figures.ensemble)]
     if short := [p for p in figures.options.return_periods if p not in figures.return_periods]:
         found.append(
             f"There is no return level for {listed([stated(p) for p in short])} years, because at "

@@ -8,18 +8,21 @@ import pandas as pd
 
 from pymc_splice.core.ensemble import Ensemble, FitLike
 from pymc_splice.data.losses import Losses
+from pymc_splice.data.years import ClaimRecord, span_of
+from pymc_splice.risk.dated import DatedCount
 from pymc_splice.risk.table import risk_table
 from pymc_splice.scoring.largest import LargestClaims, check_largest_claims
 from pymc_splice.views.report.options import ReportOptions
 
 ESTIMATES = ["predictive", "median", "low", "high"]
-_DAYS = {"Y": 365.25, "M": 365.25 / 12, "D": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimFigures:
     fit: FitLike
     options: ReportOptions
+    # The time that the dates cover, if the claims are part of a larger portfolio.
+    span: tuple[float, float] | None = None
 
     @cached_property
     def ensemble(self) -> Ensemble:
@@ -39,11 +42,16 @@ class ClaimFigures:
         return float(self.ensemble.infinite_mean_probability)
 
     @cached_property
+    def dated(self) -> DatedCount | None:
+        """The yearly count by the claims' dates, unless the options state one."""
+        if self.options.claims_per_year is not None or self.losses.date is None:
+            return None
+        span = self.span or span_of([self.losses])
+        return DatedCount(self.ensemble, ClaimRecord.of(self.losses, span)) if span else None
+
+    @property
     def claims_per_year(self) -> float | None:
-        if self.options.claims_per_year is not None:
-            return self.options.claims_per_year
-        years = years_covered(self.losses.date)
-        return len(self.losses) / years if years else None
+        return self.dated.rate if self.dated else self.options.claims_per_year
 
     @cached_property
     def return_periods(self) -> list[float]:
@@ -67,6 +75,8 @@ class ClaimFigures:
             yearly[ESTIMATES] *= self.claims_per_year
             parts = [table[table["measure"] != "return_level"], yearly]
             table = pd.concat([*parts, table[table["measure"] == "return_level"]])
+        if self.dated:
+            table = self.dated.corrected(table.reset_index(drop=True), self.options.interval)
         return table.reset_index(drop=True).assign(
             interval_probability=self.options.interval,
             claims_per_year=self.claims_per_year or np.nan,
@@ -85,14 +95,3 @@ class ClaimFigures:
         limited = rows[rows["limit"] < np.inf]
         rows = rows if limited.empty else limited
         return rows.loc[rows["retention"].fillna(0).idxmax()]
-
-
-def years_covered(dates: np.ndarray | None) -> float | None:
-    """From the start of the first date to the end of the last, if the claims have dates."""
-    if dates is None or dates.dtype.kind != "M" or np.isnat(dates).any():
-        return None
-    dates = dates.astype("datetime64[D]")
-    # A bare year or month is read as its first day, and stands for the whole of it.
-    unit = next(unit for unit in _DAYS if (dates.astype(f"datetime64[{unit}]") == dates).all())
-    steps = np.ptp(dates.astype(f"datetime64[{unit}]").astype(int))
-    return None if unit == "D" and not steps else float((steps + 1) * _DAYS[unit] / _DAYS["Y"])

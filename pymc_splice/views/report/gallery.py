@@ -21,6 +21,8 @@ def fit_chart(
 
 def claim_charts(figures: ClaimFigures) -> list[Chart]:
     drawn, rate = partial(fit_chart, figures), figures.claims_per_year
+    if figures.dated and figures.dated.floor:
+        rate = None  # Below the highest deductible, the plot's periods could not be in years.
     layer = figures.main_row("layer_premium")
     longest = max(figures.return_periods, default=None)
     if rate and longest:

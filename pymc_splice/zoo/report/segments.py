@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from pymc_splice.data.years import span_of, years_in_words
 from pymc_splice.errors import InputError
 from pymc_splice.views.plots import canvas
 from pymc_splice.views.plots.distribution import plot_survival
 from pymc_splice.views.report.charts import Chart, chart
 from pymc_splice.views.report.doubts import ASSUMPTIONS
-from pymc_splice.views.report.figures import years_covered
 from pymc_splice.views.report.gallery import fit_chart
 from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.page import PageTable
@@ -41,13 +41,16 @@ class SegmentsReport(Report):
     def __init__(self, result: Segments, options: ReportOptions | None = None) -> None:
         self.result, self.options = result, options or ReportOptions()
         self.segments, self.claims = result.table, sum(result.counts.values())
-        self.rate = rate = self.options.claims_per_year or _rate_from_dates(result)
+        # Over the whole portfolio's dates: a small segment's may span only a part.
+        self.span = span_of(zoo.losses for zoo in result.zoos.values())
+        rate = self.options.claims_per_year
         self.figures = {
             label: ZooFigures(
                 zoo,
                 replace(
                     self.options, claims_per_year=rate and rate * len(zoo.losses) / self.claims
                 ),
+                self.span,
             )
             for label, zoo in result.zoos.items()
         }
@@ -180,21 +183,15 @@ class SegmentsReport(Report):
     def facts(self) -> dict[str, str]:
         facts = {"Column": self.first.losses.name, "Claims": f"{self.claims:,}"}
         facts["Models a segment"] = f"{len(self.first):,}"
-        if self.rate:
-            rate = format_number(self.rate, digits=4)
-            facts["Claims a year"] = f"{rate}, shared by numbers of claims"
+        if rate := self.options.claims_per_year:
+            facts["Claims a year"] = f"{format_number(rate, digits=4)}, shared by numbers of claims"
+        elif dated := next(iter(self.figures.values())).dated:
+            facts["Years counted"] = years_in_words(dated.record.year, dated.record.seen)
         return facts | zoo_facts(self.first)
 
     def text(self) -> str:
         """The segments have printed their warnings as soon as they were fitted."""
         return self.page.key_tables[0].to_text()
-
-
-def _rate_from_dates(segments: Segments) -> float | None:
-    """Over the whole portfolio's dates: a small segment's may span only a part."""
-    dates = [zoo.losses.date for zoo in segments.zoos.values() if zoo.losses.date is not None]
-    years = years_covered(np.concatenate(dates)) if dates else None
-    return sum(segments.counts.values()) / years if years else None
 
 
 def _named(labels: list[str]) -> str:

@@ -2,14 +2,12 @@ import subprocess
 import sys
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 from pymc_splice.core.saving import save
 from pymc_splice.errors import InputError
-from pymc_splice.views.report.figures import years_covered
 from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.wording import estimate, model_in_words
 from pymc_splice.zoo.report.answer import answer
@@ -81,19 +79,6 @@ def test_a_period_with_too_few_claims_is_left_out_with_a_reason(written_zoo):
     rare = figures(written_zoo(), claims_per_year=0.05)
     assert rare.rows("return_level")["period"].tolist() == [50, 100, 200]
     assert "no return level for 10 years" in doubts(rare)[-1]
-
-
-@pytest.mark.parametrize(
-    ("dates", "years"),
-    [
-        (["1988", "2001"], 14),
-        (["2020-01", "2020-06"], 0.5),
-        (["2020-01-02", "2024-01-01"], 4),
-        (["2020-03-02", "2020-03-02"], None),
-    ],
-)
-def test_dates_cover_their_first_and_last_periods_in_full(dates, years):
-    assert years_covered(np.array(dates, "datetime64[D]")) == pytest.approx(years)
 
 
 def test_a_zoo_with_no_fit_still_writes_why(written_zoo, tmp_path):
