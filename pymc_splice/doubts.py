@@ -1,5 +1,6 @@
 """Reasons to distrust data, a fit or a figure. Code decides by `code`, and people read `text`."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,6 +10,7 @@ from pymc_splice.errors import FitWarning
 
 # Format 1 saved a warning as plain text. Such a doubt keeps its words and gets this code.
 RECORDED = "recorded"
+_NOT_THE_USER = ("pymc_splice", "contextlib", "functools")
 
 
 class Scope(StrEnum):
@@ -50,10 +52,17 @@ def joined(doubts: Iterable[Doubt]) -> str:
     return " ".join(doubt.text for doubt in doubts)
 
 
+def warn(text: str) -> None:
+    """Issue a `FitWarning` unless the text is empty, at the user's line that called the package."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_USER:
+        frame, level = frame.f_back, level + 1
+    if text:
+        warnings.warn(text, FitWarning, stacklevel=level)
+
+
 def warn_of(doubts: Sequence[Doubt]) -> None:
-    """Issue one `FitWarning`, at the line that called the public function."""
-    if doubts:
-        warnings.warn(joined(doubts), FitWarning, stacklevel=3)
+    warn(joined(doubts))
 
 
 def doubts_to_record(doubts: Iterable[Doubt]) -> list[list[str]]:

@@ -1,7 +1,6 @@
 """Show progress on standard error, once a wait has become long enough to notice."""
 
 import contextlib
-import importlib.util
 import os
 import sys
 import threading
@@ -14,8 +13,7 @@ Item = TypeVar("Item")
 
 # In seconds: quicker work shows nothing, and a log gets a line this often.
 PATIENCE, _BETWEEN_LINES = 1.5, 10.0
-# Work inside other work shows nothing of its own.
-_is_inside: ContextVar[bool] = ContextVar("is_inside_progress", default=False)
+_outermost: ContextVar["_Display | None"] = ContextVar("progress", default=None)
 
 
 class _Display(threading.Thread):
@@ -30,16 +28,27 @@ class _Display(threading.Thread):
     def run(self) -> None:
         if self.ended.wait(PATIENCE):
             return
-        in_notebook = "ipykernel" in sys.modules and importlib.util.find_spec("ipywidgets")
-        if in_notebook or sys.stderr.isatty():
+        if "ipykernel" in sys.modules and sys.modules["IPython"].get_ipython():
+            self._update_cell()
+        elif sys.stderr.isatty():
             self._draw_bar()
-        while not self.ended.is_set():
-            tell(f"{self.label}: {self._state()}")
-            self.ended.wait(_BETWEEN_LINES)
+        else:
+            for state in self._states(_BETWEEN_LINES):
+                tell(f"{self.label}: {state}")
 
-    def _state(self) -> str:
-        count = f"{self.done:,} of {self.total:,}, " if self.total else ""
-        return f"{count}{time.monotonic() - self.began:.0f} s"
+    def _states(self, pause: float) -> Iterator[str]:
+        while not self.ended.is_set():
+            count = f"{self.done:,} of {self.total:,}, " if self.total else ""
+            yield f"{count}{time.monotonic() - self.began:.0f} s"
+            self.ended.wait(pause)
+
+    def _update_cell(self) -> None:
+        output = sys.modules["IPython.display"].display(
+            {"text/plain": ""}, raw=True, display_id=True
+        )
+        for state in self._states(0.5):
+            output.update({"text/plain": f"{self.label}: {state}"}, raw=True)
+        output.update({"text/plain": ""}, raw=True)
 
     def _draw_bar(self) -> None:
         from rich.console import Console
@@ -55,27 +64,32 @@ class _Display(threading.Thread):
             redirect_stdout=False,
         ) as bar:
             task = bar.add_task(self.label, total=self.total, state="")
-            while not self.ended.is_set():
-                bar.update(task, completed=self.done, state=self._state(), refresh=True)
-                self.ended.wait(0.25)
+            for state in self._states(0.25):
+                bar.update(task, completed=self.done, state=state, refresh=True)
 
 
 @contextlib.contextmanager
 def progress(
     label: str, total: int | None = None, *, show: bool = True
 ) -> Iterator[Callable[..., None]]:
-    """Yield `advance(steps=1)`, or decorate a function. Without a total, only the time shows."""
+    """Yield `advance(steps=1)`, or decorate a function. Without a total, only the time shows.
+
+    Work inside other work shows nothing of its own. With the same label, its steps count there.
+    """
+    if outer := _outermost.get():
+        yield outer.advance if outer.label == label else lambda steps=1: None
+        return
     display = _Display(label, total)
-    if show and not _is_inside.get() and os.environ.get("PYMC_SPLICE_PROGRESS") != "0":
+    if show and os.environ.get("PYMC_SPLICE_PROGRESS") != "0":
         display.start()
-    token = _is_inside.set(True)
+    token = _outermost.set(display)
     try:
         yield display.advance
     finally:
         display.ended.set()
         if display.is_alive():
             display.join()
-        _is_inside.reset(token)
+        _outermost.reset(token)
 
 
 def tracked(items: Collection[Item], label: str, *, show: bool = True) -> Iterator[Item]:

@@ -73,7 +73,8 @@ def run_fits(
     missing = [name for name in job.blueprints if name not in outcomes]
     if outcomes and progressbar:
         tell(f"Resuming: {len(outcomes)} of {len(found)} models are already fitted.")
-    with progress(label, len(missing), show=progressbar) as advance:
+    with progress(label, len(job.blueprints), show=progressbar) as advance:
+        advance(len(outcomes))
         workers.start(job, len(missing))
         _warm_up(job, [_COMPILING] if progressbar else [])
         for name, outcome in workers.run(job, missing):

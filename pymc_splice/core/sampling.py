@@ -14,6 +14,7 @@ from pymc_splice.core.seal import unchanged_blueprint
 from pymc_splice.distributions.spliced import SplicedRV
 from pymc_splice.doubts import Doubt, warn_of
 from pymc_splice.errors import InputError
+from pymc_splice.progress import progress
 from pymc_splice.samplers.effort import RandomSeed, check_effort, seed_from
 from pymc_splice.samplers.evidence import sampling_doubts
 from pymc_splice.samplers.graph.path import GraphPath
@@ -69,8 +70,9 @@ def sample(
     seed = seed_from(random_seed)
     if tuned and (blueprint := unchanged_blueprint(model)):
         rng = np.random.default_rng(seed)
-        fitted = blueprint.sample(draws=draws, chains=chains, rng=rng, **options)
-        groups = fitted.to_groups(log_likelihood=log_likelihood)
+        with progress(f"Sampling {blueprint.name}", show=progressbar):
+            fitted = blueprint.sample(draws=draws, chains=chains, rng=rng, **options)
+            groups = fitted.to_groups(log_likelihood=log_likelihood)
     else:
         settings = {"chains": chains, "cores": cores or 1, "progressbar": progressbar, **options}
         kind = kind_of(model)

@@ -15,6 +15,7 @@ from pymc_splice.core.fitted import blueprint_of, plain_statistics
 from pymc_splice.core.kinds import content_class
 from pymc_splice.errors import InputError
 from pymc_splice.files import atomic_write
+from pymc_splice.progress import progress
 
 FORMAT_VERSION = 2
 _VERSION, _CONTENT = "pymc_splice_format", "pymc_splice_content"
@@ -50,6 +51,7 @@ def unnested(prefix: str, groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Data
     }
 
 
+@progress("Saving")
 def save(result: Fit | Saveable, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
     """Write one model's fit, a `Zoo` or `Segments` to a netCDF file.
 
@@ -83,6 +85,7 @@ def save(result: Fit | Saveable, path: str | os.PathLike[str], *, overwrite: boo
         tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
 
 
+@progress("Loading")
 def load(path: str | os.PathLike[str]) -> Any:
     """Read what `save` wrote, under either version of PyMC.
 

@@ -1,6 +1,5 @@
 """The Kaplan-Meier and Turnbull estimates of the survival function."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +9,10 @@ from scipy.special import ndtri
 
 from pymc_splice.data.counted import Counted, distinct_rows
 from pymc_splice.data.losses import Losses, as_losses
+from pymc_splice.doubts import warn
 from pymc_splice.empirical.curve import SurvivalCurve
 from pymc_splice.empirical.self_consistency import maximise_masses
-from pymc_splice.errors import FitWarning, InputError, whole_number
+from pymc_splice.errors import InputError, whole_number
 
 
 class Records(NamedTuple):
@@ -161,8 +161,7 @@ def _announced(curve: SurvivalCurve) -> SurvivalCurve:
             "All claims are censored, so nothing is known of how large a loss gets. "
             "Add settled claims, or upper bounds."
         )
-    if curve.warning:
-        warnings.warn(curve.warning, FitWarning, stacklevel=3)
+    warn(curve.warning)
     return curve
 
 

@@ -1,21 +1,22 @@
 """The classical rules for where a Pareto tail starts, side by side."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from pymc_splice.data.losses import Losses, as_losses
+from pymc_splice.doubts import warn
 from pymc_splice.empirical import bootstrap_rules, plug_in_rules
 from pymc_splice.empirical.survival import Records
 from pymc_splice.empirical.tail_index import MOST_RANKS, hill_path
-from pymc_splice.errors import FitWarning, InputError, whole_number
+from pymc_splice.errors import InputError, whole_number
+from pymc_splice.progress import progress
 
 _MIN_CLAIMS = 50
 _MIN_TAIL = 10
 
 
+@progress("Choosing thresholds")
 def threshold_rules(
     losses: Losses | ArrayLike,
     *,
@@ -72,8 +73,7 @@ def threshold_rules(
     path, caveat = hill_path(logs), _caveat(losses)
     if thinning > 1:
         caveat = f"{caveat} The threshold rules see only {n:,} evenly spaced claims.".strip()
-    if caveat:
-        warnings.warn(caveat, FitWarning, stacklevel=2)
+    warn(caveat)
     rows: list[tuple[float, float, float, str]] = []
     for count in counts.values():
         if 1 <= count < n and path[int(count) - 1] > 0:

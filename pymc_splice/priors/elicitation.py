@@ -1,13 +1,13 @@
 """Turn what experts say into the shapes and scales of gamma or inverse-gamma components."""
 
 import math
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
 from scipy import optimize
 
-from pymc_splice.errors import FitWarning, InputError, positive_number
+from pymc_splice.doubts import warn
+from pymc_splice.errors import InputError, positive_number
 from pymc_splice.families.family import Family
 from pymc_splice.families.ops import quietly
 
@@ -83,11 +83,9 @@ def match_quantiles(family: type[Family], quantiles: Mapping[float, float]) -> t
         lambda s: misses(s[0]), [_LOG_SHAPES[best]], method="lm", xtol=1e-14, ftol=1e-14
     ).x
     if (miss := math.expm1(np.abs(misses(log_shape)).max())) > _LARGEST_MISS:
-        warnings.warn(
+        warn(
             f"The nearest {family.name} law misses one of the quantiles {dict(quantiles)} by "
-            f"{miss:.0%}. Try the other family, or give two quantiles, which are met exactly.",
-            FitWarning,
-            stacklevel=4,
+            f"{miss:.0%}. Try the other family, or give two quantiles, which are met exactly."
         )
     return math.exp(log_shape), math.exp(log_scales(log_shape).mean())
 

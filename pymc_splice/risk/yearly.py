@@ -12,6 +12,7 @@ from pymc_splice.core.ensemble import FitLike
 from pymc_splice.core.fitted import DRAW_DIMS
 from pymc_splice.doubts import joined
 from pymc_splice.errors import InputError, unknown_name, whole_number
+from pymc_splice.progress import progress
 from pymc_splice.risk import arguments
 from pymc_splice.risk.accounts import PARTS, Account, years_of
 from pymc_splice.risk.book import Book
@@ -21,6 +22,7 @@ from pymc_splice.risk.treaty import Treaty
 _RAREST = 1e-6
 
 
+@progress("Adding up a year's claims")
 def aggregate_loss(
     fit: FitLike,
     *,

@@ -1,15 +1,14 @@
 """NLL, AIC and BIC, from each model's maximised likelihood."""
 
 import math
-import warnings
 from collections.abc import Iterable
 
 import pandas as pd
 
 from pymc_splice.core.fit_set import Fits, FitSet
-from pymc_splice.doubts import joined
-from pymc_splice.errors import FitWarning
+from pymc_splice.doubts import joined, warn
 from pymc_splice.families.structure import matching_names
+from pymc_splice.progress import tracked
 
 
 def likelihood_criteria(*fits: Fits, models: str | Iterable[str] | None = None) -> pd.DataFrame:
@@ -33,7 +32,8 @@ def likelihood_criteria(*fits: Fits, models: str | Iterable[str] | None = None) 
     """
     named = FitSet.of(*fits).members
     names = list(named) if models is None else matching_names(models, named)
-    maxima = [named[name].blueprint.maximum_likelihood(named[name].pooled()) for name in names]
+    chosen = tracked([named[name] for name in names], "Maximising")
+    maxima = [fitted.blueprint.maximum_likelihood(fitted.pooled()) for fitted in chosen]
     table = pd.DataFrame(maxima, pd.Index(names, name="model"))
     table["warning"] = table.pop("doubts").map(joined)
     claims = named[names[0]].blueprint.claim_rows().count.sum()
@@ -41,5 +41,5 @@ def likelihood_criteria(*fits: Fits, models: str | Iterable[str] | None = None) 
     table.insert(3, "bic", 2 * table["nll"] + math.log(claims) * table["parameters"])
     table = table.sort_values("aic", kind="stable")
     if warning := table["warning"].iloc[0]:
-        warnings.warn(f"{table.index[0]}: {warning}", FitWarning, stacklevel=2)
+        warn(f"{table.index[0]}: {warning}")
     return table

@@ -1,7 +1,6 @@
 """Fit many models to one column of claims."""
 
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -15,7 +14,8 @@ from pymc_splice.core.blueprint import Blueprint
 from pymc_splice.core.kinds import zoo_classes
 from pymc_splice.core.runner import FitJob, run_fits
 from pymc_splice.data.losses import Losses, as_losses
-from pymc_splice.errors import FitWarning, InputError
+from pymc_splice.doubts import warn
+from pymc_splice.errors import InputError
 from pymc_splice.families.structure import matching_names
 from pymc_splice.priors.prior import as_prior
 from pymc_splice.priors.sets import Priors, Threshold
@@ -77,7 +77,7 @@ def fit_zoo(
     with Workers(cores, executor) as workers:
         zoo = plan.fit(losses, job, workers, checkpoints, progressbar)
     for warning in zoo.warnings:
-        warnings.warn(warning, FitWarning, stacklevel=2)
+        warn(warning)
     return zoo
 
 
@@ -123,9 +123,8 @@ class Plan:
         workers: Workers,
         checkpoints: str | os.PathLike[str] | None,
         progressbar: bool,
-        label: str = "Fitting",
     ) -> Zoo:
-        fits = run_fits(job, workers, checkpoints, progressbar=progressbar, label=label)
+        fits = run_fits(job, workers, checkpoints, progressbar=progressbar)
         return Zoo(losses, *fits, self._settings())
 
     def _settings(self) -> dict[str, Any]:

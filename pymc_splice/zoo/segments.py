@@ -3,7 +3,6 @@
 import json
 import os
 import textwrap
-import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,8 +15,10 @@ from numpy.typing import ArrayLike
 
 from pymc_splice.core.saving import Saveable, nested, unnested
 from pymc_splice.data.losses import Losses, as_losses
-from pymc_splice.errors import FitWarning, InputError, unknown_name
+from pymc_splice.doubts import warn
+from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.priors.sets import Priors, Threshold
+from pymc_splice.progress import progress
 from pymc_splice.samplers.effort import RandomSeed
 from pymc_splice.samplers.workers import Pool, Workers
 from pymc_splice.zoo.fitting import Plan
@@ -137,14 +138,16 @@ def fit_segments(
     plan = Plan.of(models, threshold, priors, draws, chains, random_seed)
     plan.job(losses)  # Options that suit no segment are an error, and not a row for each.
     zoos, skipped = {}, {}
-    with Workers(cores, executor) as workers:
+    fitting = progress("Fitting", len(rows_of) * len(plan.names), show=progressbar)
+    with Workers(cores, executor) as workers, fitting as advance:
         for label, rows in rows_of.items():
             try:
                 job = plan.job(own := losses.select(rows))
             except InputError as error:
                 skipped[label] = str(error)
+                advance(len(plan.names))
                 continue
-            zoo = plan.fit(own, job, workers, checkpoints, progressbar, label[:40])
+            zoo = plan.fit(own, job, workers, checkpoints, progressbar)
             if zoo.members:
                 zoos[label] = zoo
             else:
@@ -153,7 +156,7 @@ def fit_segments(
     segments = Segments(zoos, skipped, counts)
     if doubted := int((segments.table["warning"] != "").sum()):
         message = f"{doubted} of {len(segments)} segments have a warning. See the table."
-        warnings.warn(message, FitWarning, stacklevel=2)
+        warn(message)
     return segments
 
 

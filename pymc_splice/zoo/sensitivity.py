@@ -2,7 +2,6 @@
 
 import os
 import textwrap
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -13,8 +12,10 @@ from numpy.typing import ArrayLike
 
 from pymc_splice.core.ranking import weights_by_name
 from pymc_splice.core.runner import FitJob, run_fits
-from pymc_splice.errors import FitWarning, InputError, amount_text
+from pymc_splice.doubts import warn
+from pymc_splice.errors import InputError, amount_text
 from pymc_splice.families.structure import matching_names
+from pymc_splice.progress import progress
 from pymc_splice.risk import arguments
 from pymc_splice.risk.table import default_layers, risk_table
 from pymc_splice.samplers.effort import Effort
@@ -158,11 +159,11 @@ def prior_sensitivity(
     # Before any refit, so that a bad option costs no time.
     zoos, risks = {1.0: zoo}, {1.0: price(zoo)}
     jobs = {width: _widened_job(zoo, width) for width in factors}
-    with Workers(cores, executor) as workers:
+    fitting = progress("Fitting", sum(len(j.blueprints) for j in jobs.values()), show=progressbar)
+    with Workers(cores, executor) as workers, fitting:
         for width, job in jobs.items():
             settings = {**zoo.settings, "prior_width": width * zoo.settings.get("prior_width", 1)}
-            label = f"Priors x {width:g}"
-            fits = run_fits(job, workers, checkpoints, progressbar=progressbar, label=label)
+            fits = run_fits(job, workers, checkpoints, progressbar=progressbar)
             refit = Zoo(zoo.losses, *fits, settings)
             if not refit.members:
                 raise InputError(f"At the width {width:g}: {refit.warnings[-1]}")
@@ -170,8 +171,7 @@ def prior_sensitivity(
             risks[width] = price(zoos[width])
     risk = pd.concat([_with_moves(risks[w], risks[1], w) for w in sorted(risks)], ignore_index=True)
     result = PriorSensitivity(dict(sorted(zoos.items())), risk)
-    if result.warning:
-        warnings.warn(result.warning, FitWarning, stacklevel=2)
+    warn(result.warning)
     return result
 
 

@@ -18,11 +18,13 @@ from pymc_splice.data.reading.sources import open_table
 from pymc_splice.data.reading.table import Table
 from pymc_splice.data.reading.validity import at_limit, check_bounds, refuse_garbled, valid_rows
 from pymc_splice.errors import InputError, unknown_name
+from pymc_splice.progress import progress
 
 _DECIMALS = {"point": ".", "comma": ","}
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": "|", "space": " "}
 
 
+@progress("Reading the claims")
 def read_losses(
     source: Any,
     column: str | int | None = None,

@@ -66,6 +66,18 @@ def doubts(
         yield from diagnose(losses).tie_doubts
     if not splice.family:
         return
+    if options["endpoint"] == "estimate" and splice.high == losses.support[1]:
+        yield Doubt.of_fit(
+            "no_endpoint",
+            "No endpoint was found: the largest claims give no sign of a bound, so none is "
+            "imposed. If you know the largest possible loss, give it as endpoint=.",
+        )
+    elif options["endpoint"] == "estimate" and splice.high <= losses.amount.max():
+        yield Doubt.of_fit(
+            "no_endpoint",
+            "The endpoint could not be estimated beyond the largest claim, which was taken in its "
+            "place: no larger loss is priced. Give the largest possible loss as endpoint=.",
+        )
     if splice.tail_is_at_a_bound(estimate.tail):
         text = "The tail's likelihood has no maximum in its range. Try another tail or threshold."
         yield Doubt.of_fit("no_maximum", text)

@@ -1,7 +1,6 @@
 """`fit_erlang_splice`: check the options, search for shapes, and fit the best exactly."""
 
 import functools
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Literal
@@ -13,7 +12,8 @@ from numpy.typing import ArrayLike
 from pymc_splice.core.claims import without_point_masses
 from pymc_splice.data.counted import Counted
 from pymc_splice.data.losses import Losses, as_losses
-from pymc_splice.errors import FitWarning, InputError, positive_number, unknown_name, whole_number
+from pymc_splice.doubts import warn
+from pymc_splice.errors import InputError, positive_number, unknown_name, whole_number
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.joins import JOINS
 from pymc_splice.families.law import Law
@@ -23,11 +23,13 @@ from pymc_splice.models.erlang.checks import checked_splice, doubts, whole_numbe
 from pymc_splice.models.erlang.em import Estimate, Splice
 from pymc_splice.models.erlang.result import ErlangFit
 from pymc_splice.models.erlang.starts import best_starts
+from pymc_splice.progress import progress
 from pymc_splice.samplers.point_masses import point_mass_counts
 
 _FINE = 2048
 
 
+@progress("Fitting the Erlang splice")
 def fit_erlang_splice(
     losses: Losses | ArrayLike,
     threshold: float | None = None,
@@ -98,8 +100,7 @@ def fit_erlang_splice(
         tolerance=positive_number("tolerance", tolerance),
         max_steps=whole_number("max_steps", max_steps, minimum=1),
     )
-    if fit.warning:
-        warnings.warn(fit.warning, FitWarning, stacklevel=2)
+    warn(fit.warning)
     return fit
 
 

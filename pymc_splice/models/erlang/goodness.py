@@ -8,9 +8,11 @@ import pandas as pd
 from scipy.special import xlogy
 
 from pymc_splice.data.losses import Losses
+from pymc_splice.doubts import warn
 from pymc_splice.empirical import SurvivalCurve, turnbull
 from pymc_splice.errors import FitWarning, InputError, whole_number
 from pymc_splice.models.erlang.result import ErlangFit
+from pymc_splice.progress import tracked
 
 
 class _Knots(NamedTuple):
@@ -67,7 +69,7 @@ def goodness_of_fit(
     gap = curve.survival(knots.empirical) - survival
     observed, replicas = _statistics(gap, survival, count), []
     rows, repeats = fit.losses.distinct()
-    for _ in range(resamples):
+    for _ in tracked(range(resamples), "Refitting resamples"):
         claims = fit.losses.select(rows, count=rng.multinomial(count, repeats / count))
         try:
             with warnings.catch_warnings(action="ignore", category=FitWarning):
@@ -81,7 +83,7 @@ def goodness_of_fit(
     warning = ""
     if len(replicas) < 0.95 * resamples:
         warning = f"Only {len(replicas)} of {resamples} resamples could be fitted."
-        warnings.warn(warning, FitWarning, stacklevel=2)
+        warn(warning)
     larger = np.sum(np.reshape(replicas, (-1, 2)) >= observed, axis=0)
     columns = {
         "statistic": observed,

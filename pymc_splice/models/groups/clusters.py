@@ -1,6 +1,5 @@
 """What a fit says about clusters, in forms that the labels of components cannot change."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,10 +8,12 @@ import pandas as pd
 
 from pymc_splice.compat import Fit, groups_of
 from pymc_splice.core.fitted import Fitted
-from pymc_splice.errors import FitWarning, InputError, unknown_name
+from pymc_splice.doubts import warn
+from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
 from pymc_splice.models.groups.cluster_prior import log_occupied_prior, log_partition_prior
 from pymc_splice.models.groups.priors import PARAMETERS
+from pymc_splice.progress import tracked
 from pymc_splice.samplers.effort import RandomSeed, check_effort, seed_from
 
 # Up to this many groups (877 partitions), those that no draw visited are listed too.
@@ -133,13 +134,13 @@ def delta_sensitivity(
         raise InputError(f"quantiles must be a list such as [0.25, 0.75], not {quantiles!r}.")
     others = {q: HierarchicalBlueprint.of(blueprint.data, delta_quantile=q) for q in quantiles}
     rng, refits = np.random.default_rng(seed_from(random_seed)), {}
-    for quantile, other in sorted(others.items()):
+    for quantile, other in tracked(sorted(others.items()), "Refitting at each Delta"):
         if (other.pooling, other.priors) == (blueprint.pooling, blueprint.priors):
             refits[quantile] = fitted
             continue
         refits[quantile] = other.sample(draws=draws, chains=chains, rng=rng, particles=0)
         if warning := refits[quantile].warning:
-            warnings.warn(f"At the quantile {quantile:g}: {warning}", FitWarning, stacklevel=2)
+            warn(f"At the quantile {quantile:g}: {warning}")
     rows = []
     for name in PARAMETERS:
         tables = {quantile: cluster_partitions(refit, name) for quantile, refit in refits.items()}

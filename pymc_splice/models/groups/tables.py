@@ -13,6 +13,7 @@ from pymc_splice.data.counted import Counted
 from pymc_splice.models.groups.clusters import hierarchical_fit
 from pymc_splice.models.groups.priors import separate_estimates
 from pymc_splice.models.groups.risk import SCOPES, check_retentions, processes_of
+from pymc_splice.progress import progress
 from pymc_splice.risk import arguments
 from pymc_splice.risk.table import checked_layers
 from pymc_splice.samplers.effort import RandomSeed
@@ -52,6 +53,7 @@ def group_summary(fit: Fit | Fitted, *, interval_probability: float = 0.9) -> pd
     return table
 
 
+@progress("Pricing the groups")
 def group_risk_table(
     fit: Fit | Fitted,
     *,

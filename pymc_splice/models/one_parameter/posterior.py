@@ -1,7 +1,6 @@
 """The posterior of the threshold, in closed form where there is one and else by quadrature."""
 
 import math
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -12,14 +11,15 @@ from scipy.special import logsumexp
 
 from pymc_splice.compat import groups_of
 from pymc_splice.core.fitted import blueprint_of
-from pymc_splice.doubts import Doubt, joined
-from pymc_splice.errors import FitWarning, InputError, unknown_name
+from pymc_splice.doubts import Doubt, joined, warn
+from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.one_parameter.blueprint import OneParameterBlueprint
 from pymc_splice.models.one_parameter.doubts import doubts
 from pymc_splice.models.one_parameter.likelihood import MaximumLikelihood, ThresholdLikelihood
 from pymc_splice.models.one_parameter.panels import QuadraturePanels, tabulate
 from pymc_splice.priors.mixture import centres_of, components_of
+from pymc_splice.progress import progress
 
 METHODS = ("exact", "fixed_m", "fixed_m_bayes")
 # Distances in log threshold from the likelihood's peak, at which the first panels meet.
@@ -29,6 +29,7 @@ _TOLERANCE = 1e-11
 _MANY_INTERVALS, _LOOSER_TOLERANCE = 200, 1e-7
 
 
+@progress("Integrating the posterior")
 def exact_posterior(model: Any, *, method: str = "exact") -> "ExactPosterior":
     """The posterior of a one-parameter model's threshold, without sampling.
 
@@ -49,8 +50,7 @@ def exact_posterior(model: Any, *, method: str = "exact") -> "ExactPosterior":
         Its ``warning``, if any, is also issued as a `FitWarning`.
     """
     posterior = ExactPosterior(ThresholdLikelihood(one_parameter_blueprint(model)), method)
-    if posterior.warning:
-        warnings.warn(posterior.warning, FitWarning, stacklevel=2)
+    warn(posterior.warning)
     return posterior
 
 

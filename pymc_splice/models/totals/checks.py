@@ -12,6 +12,7 @@ from pymc_splice.core.fitted import Fitted
 from pymc_splice.errors import InputError, whole_number
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.totals.blueprint import AggregateBlueprint, SimulatorBlueprint
+from pymc_splice.progress import progress
 from pymc_splice.samplers.effort import RandomSeed, seed_from
 
 Simulator = Callable[..., Any] | None
@@ -56,6 +57,7 @@ def replicate_totals(
     return complete
 
 
+@progress("Simulating histories")
 def check_totals(
     fit: Fit | Fitted,
     *,

@@ -16,6 +16,7 @@ from pymc_splice.models.totals.blueprint import AggregateBlueprint, CompoundBlue
 from pymc_splice.models.totals.checks import Simulator, totals_fit
 from pymc_splice.models.totals.laws.survival import log_survival_table, total_grid
 from pymc_splice.models.totals.laws.tabulated import TabulatedLaw
+from pymc_splice.progress import progress
 
 # Less probable models are left out of a total's law, which is costly.
 _LEAST_PROBABILITY = 1e-4
@@ -46,6 +47,7 @@ def next_claim(fits: Fits) -> Ensemble:
     return Ensemble(tuple(members), None, _fitted(members[0]).shape, doubts=doubts)
 
 
+@progress("Computing the total's law")
 def next_total(
     fits: Fits, *, exposure: float | None = None, draws: int = 400, simulator: Simulator = None
 ) -> Ensemble:

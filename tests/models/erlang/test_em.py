@@ -189,6 +189,21 @@ def test_a_finite_endpoint_is_estimated_and_bounds_the_law():
     assert fit.degrees_of_freedom == 7
 
 
+@pytest.mark.parametrize(
+    ("tail", "endpoint", "message"),
+    [
+        (np.append(np.linspace(15, 40, 60), 1e6), np.inf, "No endpoint was found"),
+        (40 - 25 * np.linspace(0, 0.99, 60) ** 4, 40, "which was taken in its place"),
+    ],
+)
+def test_an_endpoint_that_cannot_be_estimated_is_said(tail, endpoint, message):
+    loss = np.append(np.minimum(simulate(300), np.linspace(13, 14, 300)), tail)
+    with pytest.warns(FitWarning, match=message) as caught:
+        fit = fit_erlang_splice(loss, THRESHOLD, shapes=SHAPES, endpoint="estimate")
+    assert fit.endpoint == endpoint and "no_endpoint" in [doubt.code for doubt in fit.doubts]
+    assert caught[0].filename == __file__
+
+
 def test_a_claim_at_the_threshold_belongs_to_the_body():
     loss = np.append(simulate(200), [THRESHOLD] * 3)
     fit = fit_erlang_splice(loss, THRESHOLD, shapes=SHAPES)
