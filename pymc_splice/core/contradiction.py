@@ -4,17 +4,16 @@ import numpy as np
 from scipy.special import bdtr, bdtrc
 
 from pymc_splice.data.losses import Losses
-from pymc_splice.doubts import Doubt
+from pymc_splice.doubts import CONTRADICTED, Doubt
 from pymc_splice.errors import amount_text
 
-CONTRADICTED = "contradicted"
 LEVELS = np.array([0.5, 0.9, 0.95, 0.99, 0.995, 0.999])
 # A million claims would refute any model, so a quantile must also be off by this factor.
 _MARGIN = 1.25
 _ALARM = 0.001
 
 
-def contradictions(quantiles: np.ndarray, losses: Losses) -> list[Doubt]:
+def contradictions(quantiles: np.ndarray, losses: Losses, noun: str = "claim") -> list[Doubt]:
     """The gravest clash between the claims and the fitted quantiles at `LEVELS`, if any.
 
     `quantiles` has a second axis where each row of the claims has a law of its own. Censoring
@@ -27,16 +26,16 @@ def contradictions(quantiles: np.ndarray, losses: Losses) -> list[Doubt]:
         name, share = f"{100 * level:g}% quantile", 1 - level
         if not np.all(np.isfinite(quantile)):
             largest = amount_text(losses.amount.max())
-            text = f"The fitted {name} is infinite, though the largest claim is {largest}."
+            text = f"The fitted {name} is infinite, though the largest {noun} is {largest}."
             found.append((-1.0, text))
             continue
         over = int(count @ (losses.lower > quantile * _MARGIN))
         near = int(count @ (losses.upper >= quantile / _MARGIN))
         if over and (chance := bdtrc(over - 1, total, share)) < _ALARM:
-            seen, verdict = f"{over:,} of the {total:,} claims are well above", "low"
+            seen, verdict = f"{over:,} of the {total:,} {noun}s are well above", "low"
         elif (chance := bdtr(near, total, share)) < _ALARM:
             few = f"only {near:,}" if near else "none"
-            seen, verdict = f"{few} of the {total:,} claims come near or exceed", "high"
+            seen, verdict = f"{few} of the {total:,} {noun}s come near or exceed", "high"
         else:
             continue
         value = "" if np.ndim(quantile) else f" of {amount_text(quantile)}"
@@ -44,5 +43,5 @@ def contradictions(quantiles: np.ndarray, losses: Losses) -> list[Doubt]:
         found.append((chance, f"The fitted {name}{value} is too {verdict}: {seen} it; {expected}."))
     if not found:
         return []
-    text = f"The claims contradict this fit. {min(found)[1]} Do not rely on its figures."
+    text = f"The {noun}s contradict this fit. {min(found)[1]} Do not rely on its figures."
     return [Doubt.of_figure(CONTRADICTED, text)]

@@ -16,8 +16,7 @@ from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.predictive import BLOCK, Batch, PredictiveLaw
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt, joined
-from pymc_splice.errors import InputError, positive_number
-from pymc_splice.families.capped import Capped
+from pymc_splice.families.capped import Capped, checked_cap
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array
 from pymc_splice.families.rescaled import Rescaled
@@ -69,7 +68,7 @@ class Member:
     probability: float
     source: Fitted | Law
     # The largest possible loss.
-    cap: float = np.inf
+    cap: float = field(default=np.inf, kw_only=True)
 
     @property
     def size(self) -> int:
@@ -138,19 +137,17 @@ class Ensemble(Priceable):
             checked = source.blueprint.losses_by_law() if isinstance(source, Fitted) else {}
         if not checked:
             return []
-        batches = self.equal(_CHECKED_DRAWS)
-        levels = LEVELS.reshape(-1, 1, *[1] * len(self.law_shape))
-        draws = [
-            np.broadcast_to(b.law.quantile(levels), (len(LEVELS), b.size, *self.law_shape))
-            for b in batches
-        ]
-        medians = interval(np.concatenate(draws, axis=1).swapaxes(0, 1), 0.5)[0]
-        each = zip(checked.items(), medians.reshape(len(LEVELS), -1).T, strict=True)
+        each = zip(checked.items(), self.median_quantiles().reshape(-1, len(LEVELS)), strict=True)
         return [
             doubt.about(label) if label else doubt
             for (label, losses), quantiles in each
             for doubt in ([] if losses is None else contradictions(quantiles, losses))
         ]
+
+    def median_quantiles(self) -> np.ndarray:
+        """At the levels that `contradictions` takes, along the last axis."""
+        draws = self.each_draw(lambda law, p: law.quantile(p), LEVELS, draws=_CHECKED_DRAWS)
+        return interval(draws, 0.5)[0]
 
     @property
     def all_doubts(self) -> list[Doubt]:
@@ -171,12 +168,7 @@ class Ensemble(Priceable):
         """The same fit, for losses that are cut off at this amount."""
         if largest_possible is None:
             return self
-        cap = positive_number("largest_possible", largest_possible)
-        if self.losses is not None and cap < (largest := self.losses.amount.max()):
-            raise InputError(
-                f"The largest possible loss, {cap:,.12g}, is below the largest claim, "
-                f"{largest:,.12g}. Check its units. To price a limit, ask for a layer."
-            )
+        cap = checked_cap(largest_possible, self.losses)
         result = replace(self, members=tuple(replace(m, cap=cap) for m in self.members))
         vars(result)["contradictions"] = self.contradictions  # A cap must not hide a misfit.
         return result

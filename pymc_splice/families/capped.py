@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from pymc_splice.data.losses import Losses
+from pymc_splice.errors import InputError, positive_number
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array, quietly
 
@@ -42,3 +44,13 @@ class Capped(Law):
 
     def invert(self, log_cdf: Array, log_survival: Array) -> Array:
         return np.minimum(self.law.invert(log_cdf, log_survival), self.cap)
+
+
+def checked_cap(largest_possible: float, losses: Losses | None) -> float:
+    cap = positive_number("largest_possible", largest_possible)
+    if losses is not None and cap < (largest := losses.amount.max()):
+        raise InputError(
+            f"The largest possible loss, {cap:,.12g}, is below the largest claim, "
+            f"{largest:,.12g}. Check its units. To price a limit, ask for a layer."
+        )
+    return cap

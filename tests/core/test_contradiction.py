@@ -5,6 +5,9 @@ from scipy import stats
 import pymc_splice as ps
 from pymc_splice.core.contradiction import LEVELS, contradictions
 from pymc_splice.core.ensemble import Ensemble
+from pymc_splice.views.report.claims import ClaimsReport
+from pymc_splice.views.report.figures import ClaimFigures
+from pymc_splice.views.report.options import ReportOptions
 
 TRUTH = stats.lognorm(1.2, scale=1000)
 CLAIMS = TRUTH.rvs(2000, random_state=1)
@@ -45,3 +48,16 @@ def test_every_figure_of_a_contradicted_fit_leads_with_it(posterior):
         assert attrs["warning"].startswith("The claims contradict this fit.")
     right = posterior("lognormal", losses=ps.Losses(CLAIMS), body_mu=np.log(1000), body_sigma=1.2)
     assert not Ensemble.of(right).warning
+
+
+def test_a_report_opens_with_it(posterior):
+    fit = posterior("lognormal", losses=ps.Losses(CLAIMS), body_mu=7.0, body_sigma=3.0)
+
+    class WithoutCharts(ClaimsReport):
+        charts = tuple
+
+    report = WithoutCharts(ClaimFigures(fit, ReportOptions()))
+    assert report.text().startswith("Warning: The claims contradict this fit.")
+    html = report.page.to_html()
+    assert html.count("The claims contradict") == 1
+    assert html.index("The claims contradict") < html.index("One claim in")

@@ -52,6 +52,6 @@ def test_a_cap_below_a_claim_is_refused(posterior):
         ps.risk_table(lomax(posterior, 0), largest_possible=1)
 
 
-@pytest.mark.parametrize("law", [LomaxLaw(1 / 334, 1e-80), GeneralizedParetoLaw(334.0, 1e-80, 0.0)])
+@pytest.mark.parametrize("law", [LomaxLaw(1 / 334, 1e-80), GeneralizedParetoLaw(334.0, 1e-80)])
 def test_a_huge_tail_index_has_an_infinite_mean_unless_truncated(law):
     assert law.has_infinite_mean and not Conditioned(law, None, 1e9).has_infinite_mean

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.core.fit_set import FitSet
 from pymc_splice.core.fitted import Fitted
+from pymc_splice.doubts import Doubt
 from pymc_splice.models.groups import clusters, plots
 from pymc_splice.models.groups.priors import PARAMETERS
 from pymc_splice.models.groups.tables import group_risk_table, group_summary
@@ -118,6 +120,9 @@ class GroupsReport(Report):
             )
             for _, row in whole.tail(4).iterrows()
         ]
+
+    def checked(self) -> list[Doubt]:
+        return Ensemble.of(self.fitted).contradictions
 
     def distrust(self) -> list[str]:
         evidences, groups, sensitivity = self.ranking, self.groups, self.sensitivity

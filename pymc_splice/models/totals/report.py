@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_splice.core.ensemble import interval
+from pymc_splice.core.ensemble import Ensemble, interval
 from pymc_splice.core.fit_set import FitSet
 from pymc_splice.core.fitted import Fitted
+from pymc_splice.doubts import Doubt
 from pymc_splice.models.totals.blueprint import GENERATION_STATISTICS, AggregateBlueprint
 from pymc_splice.models.totals.checks import check_totals, totals_fit
 from pymc_splice.models.totals.plots import plot_generations, plot_tolerance, plot_totals
@@ -92,9 +93,8 @@ class TotalsReport(Report):
         """Averaged over the models. The layers are of the total."""
         shared: dict[str, Any] = {"probabilities": self.options.levels}
         shared["interval_probability"] = self.options.interval
-        total = next_total(self.fits, exposure=self.exposure)
         parts = {
-            "total": risk_table(total, layers=self.options.layers or (), **shared),
+            "total": risk_table(self.total, layers=self.options.layers or (), **shared),
             "claim": risk_table(next_claim(self.fits), layers=(), **shared),
         }
         return pd.concat(parts, names=["of"]).drop(columns="period").droplevel(1).reset_index()
@@ -125,6 +125,13 @@ class TotalsReport(Report):
         figures = " ".join(f"{label}: {estimate(row)}." for label, row in self._main_rows().items())
         spans = f"Brackets hold {level_name(self.options.interval)} intervals."
         return [first, f"{figures} {spans}", self.best.notes.get("progress", "")]
+
+    @cached_property
+    def total(self) -> Ensemble:
+        return next_total(self.fits, exposure=self.exposure)
+
+    def checked(self) -> list[Doubt]:
+        return self.total.all_doubts
 
     def distrust(self) -> list[str]:
         weighty = self.ranking[self.ranking["probability"] >= 0.05]

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pymc_splice.core.contradiction import contradictions
 from pymc_splice.core.ensemble import Ensemble, Member, evenly
 from pymc_splice.core.fit_set import Fits, FitSet
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.predictive import Batch
+from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError, positive_number, whole_number
 from pymc_splice.models.totals.blueprint import AggregateBlueprint, CompoundBlueprint
@@ -34,7 +36,7 @@ class _TotalMember(Member):
         assert isinstance(self.source, Fitted)
         values = self.source.pooled(evenly(count, self.size))
         law = TabulatedLaw(self.grid, values.pop(_TABLE), values.get("tail_index", 0.0))
-        return Batch(self.name, law, count, weight, values)
+        return Batch(self.name, self._capped(law), count, weight, values)
 
 
 def next_claim(fits: Fits) -> Ensemble:
@@ -79,7 +81,14 @@ def next_total(
     if any("tail_index" not in _fitted(member).values for member in members):
         text = "The law of a simulator's total is itself simulated, and lacks the far tail."
         doubts.append(Doubt.of_figure("simulated_total", text))
-    return Ensemble(tuple(tabulated), None, shape, doubts=doubts)
+    total = Ensemble(tuple(tabulated), None, shape)
+    seen = totals_fit(_fitted(members[0]))[1].totals
+    alike = seen.amount[seen.exposure == (exposure or seen.exposure[-1])]
+    if alike.size:
+        # A total of zero is given as lying below any other.
+        observed = Losses(alike, upper=np.maximum(alike, 1e-300))
+        doubts[:0] = contradictions(total.median_quantiles(), observed, "total")
+    return replace(total, doubts=doubts)
 
 
 def _fitted(member: Member) -> Fitted:

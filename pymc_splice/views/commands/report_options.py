@@ -2,7 +2,6 @@
 
 import argparse
 import re
-from typing import Any
 
 from pymc_splice.errors import InputError
 from pymc_splice.views.report.options import ReportOptions
@@ -12,7 +11,7 @@ def add_report_arguments(parser: argparse.ArgumentParser, *, of_one_claim: bool 
     """Add what `report_options_from` reads. A model of yearly rates is not `of_one_claim`."""
     default = ReportOptions()
     group = parser.add_argument_group("risk figures")
-    parser.set_defaults(quantiles=None, claims_per_year=None)
+    parser.set_defaults(quantiles=None, claims_per_year=None, largest_possible=None)
     if of_one_claim:
         group.add_argument(
             "--quantiles",
@@ -27,6 +26,13 @@ def add_report_arguments(parser: argparse.ArgumentParser, *, of_one_claim: bool 
             metavar="N",
             help="the number of recorded claims in a year, which adds return levels and yearly "
             "costs (default: from the claims' dates, if there are any)",
+        )
+        group.add_argument(
+            "--largest-possible",
+            type=float,
+            metavar="X",
+            help="cap each claim at X, such as the largest sum insured, which makes every figure "
+            "finite",
         )
     group.add_argument(
         "--layer",
@@ -54,7 +60,8 @@ def add_report_arguments(parser: argparse.ArgumentParser, *, of_one_claim: bool 
 
 def report_options_from(args: argparse.Namespace) -> ReportOptions:
     """The checked options. Call it before fitting, so that a bad flag costs no time."""
-    chosen: dict[str, Any] = {"claims_per_year": args.claims_per_year, "interval": args.interval}
+    as_given = ("claims_per_year", "interval", "largest_possible")
+    chosen = {name: vars(args)[name] for name in as_given}
     if args.quantiles:
         chosen["levels"] = _numbers("--quantiles", args.quantiles, "0.99,0.995")
     if args.layer:

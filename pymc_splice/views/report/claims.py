@@ -5,6 +5,7 @@ from typing import ClassVar, Generic, TypeVar
 
 import pandas as pd
 
+from pymc_splice.doubts import Doubt
 from pymc_splice.views.report.answer import risk_in_words
 from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.doubts import ASSUMPTIONS, figure_doubts
@@ -15,7 +16,7 @@ from pymc_splice.views.report.page import Highlight, PageTable
 from pymc_splice.views.report.report import Report
 from pymc_splice.views.report.risk import figure_name, risk_page_table
 from pymc_splice.views.report.tables import format_number
-from pymc_splice.views.report.wording import chance, counted, median_and_span
+from pymc_splice.views.report.wording import chance, counted, median_and_span, stated
 
 Figures = TypeVar("Figures", bound=ClaimFigures)
 
@@ -33,6 +34,9 @@ class ClaimsReport(Report, Generic[Figures]):
     def heading(self) -> tuple[str, str]:
         losses = self.figures.losses
         return f"Claim severity: {losses.name}", counted(len(losses), "claim")
+
+    def checked(self) -> Sequence[Doubt]:
+        return self.figures.ensemble.contradictions
 
     def answer(self) -> Sequence[str]:
         return [risk_in_words(self.figures)]
@@ -60,7 +64,9 @@ class ClaimsReport(Report, Generic[Figures]):
     def facts(self) -> Mapping[str, str]:
         rate = self.figures.claims_per_year
         yearly = format_number(rate, digits=4) if rate else ""
-        return data_facts(self.figures.losses) | {"Claims a year": yearly}
+        cap = self.figures.options.largest_possible
+        own = {"Claims a year": yearly, "Each claim is capped at": stated(cap) if cap else ""}
+        return data_facts(self.figures.losses) | own
 
 
 def _largest_table(figures: ClaimFigures) -> PageTable:

@@ -53,7 +53,8 @@ def _infinite_mean(figures: ClaimFigures, brief: bool) -> str:
     how_likely = "" if brief else f" (probability {chance(probability)})"
     return (
         f"The mean claim may be infinite{how_likely}, and with it the tail value at risk and the "
-        "cost of an unlimited layer. Rely on quantiles and limited layers."
+        "cost of an unlimited layer. Rely on quantiles and limited layers, or cap each claim with "
+        "--largest-possible."
     )
 
 

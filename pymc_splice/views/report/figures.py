@@ -28,6 +28,11 @@ class ClaimFigures:
     def ensemble(self) -> Ensemble:
         return Ensemble.of(self.fit)
 
+    @cached_property
+    def priced(self) -> Ensemble:
+        """With each claim capped at the largest possible. Checks of the fit take `ensemble`."""
+        return self.ensemble.capped(self.options.largest_possible)
+
     @property
     def losses(self) -> Losses:
         assert self.ensemble.losses is not None
@@ -39,7 +44,7 @@ class ClaimFigures:
 
     @property
     def infinite_mean_probability(self) -> float:
-        return float(self.ensemble.infinite_mean_probability)
+        return float(self.priced.infinite_mean_probability)
 
     @cached_property
     def dated(self) -> DatedCount | None:
@@ -63,7 +68,7 @@ class ClaimFigures:
     def risk(self) -> pd.DataFrame:
         """`risk_table`, and each layer's yearly cost if the number of claims a year is known."""
         table = risk_table(
-            self.ensemble,
+            self.priced,
             probabilities=self.options.levels,
             layers=self.options.layers,
             periods=self.return_periods,

@@ -15,7 +15,8 @@ def fit_chart(
     figures: ClaimFigures, title: str, plot: Callable[..., object], caption: str, **options: object
 ) -> Chart:
     """One of the plots that take a fit, with the report's intervals."""
-    draw = partial(plot, figures.ensemble, probability=figures.options.interval, **options)
+    fit = figures.priced if plot in (plot_premium, plot_return_levels) else figures.ensemble
+    draw = partial(plot, fit, probability=figures.options.interval, **options)
     return chart(title, draw, caption)
 
 

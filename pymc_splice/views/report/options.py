@@ -20,6 +20,8 @@ class ReportOptions:
     return_periods: tuple[float, ...] = (10.0, 50.0, 100.0, 200.0)
     # The probability that each credible interval holds.
     interval: float = 0.9
+    # Each claim is capped at this amount.
+    largest_possible: float | None = None
 
     def __post_init__(self) -> None:
         for level in self.levels:
@@ -34,6 +36,8 @@ class ReportOptions:
                 raise InputError(f"A layer's limit must be above zero, not {limit:g}.")
         if self.claims_per_year is not None:
             positive_number("The number of claims a year", self.claims_per_year)
+        if self.largest_possible is not None:
+            positive_number("The largest possible loss", self.largest_possible)
         for period in self.return_periods:
             positive_number("A return period", period)
 

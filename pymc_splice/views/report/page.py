@@ -80,6 +80,8 @@ class Page:
 
     title: str
     subtitle: str = ""
+    # Doubts so grave that they come first.
+    alarms: Sequence[str] = ()
     # Paragraphs in plain words.
     answer: Sequence[str] = ()
     highlights: Sequence[Highlight] = ()

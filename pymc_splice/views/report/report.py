@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import ClassVar
 
+from pymc_splice.doubts import CONTRADICTED, Doubt
 from pymc_splice.files import prepare_folder
 from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.page import Highlight, Page, PageTable
@@ -25,6 +26,10 @@ class Report(ABC):
     @abstractmethod
     def heading(self) -> tuple[str, str]:
         """The title and the subtitle."""
+
+    def checked(self) -> Sequence[Doubt]:
+        """The doubts of the figures shown. Any contradiction among them comes before the answer."""
+        return ()
 
     @abstractmethod
     def answer(self) -> Sequence[str]:
@@ -57,11 +62,14 @@ class Report(ABC):
 
     @cached_property
     def page(self) -> Page:
+        alarms = [doubt.text for doubt in self.checked() if doubt.code == CONTRADICTED]
+        doubts = dict.fromkeys([*self.distrust(), *self.assumptions()])
         return Page(
             *self.heading(),
+            alarms=alarms,
             answer=[paragraph for paragraph in self.answer() if paragraph],
             highlights=self.highlights(),
-            distrust=list(dict.fromkeys(filter(None, [*self.distrust(), *self.assumptions()]))),
+            distrust=[doubt for doubt in doubts if doubt and doubt not in alarms],
             key_tables=self.key_tables(),
             charts=self.charts(),
             tables=self.tables(),
@@ -72,7 +80,8 @@ class Report(ABC):
         """What a command prints."""
         page, assumed = self.page, self.assumptions()
         doubts = [f"Warning: {doubt}" for doubt in page.distrust if doubt not in assumed]
-        blocks = [textwrap.fill(paragraph, 100) for paragraph in (page.subtitle, *page.answer)]
+        opening = [*(f"Warning: {alarm}" for alarm in page.alarms), page.subtitle, *page.answer]
+        blocks = [textwrap.fill(paragraph, 100) for paragraph in opening]
         blocks += [table.to_text() for table in page.key_tables[:1]]
         return "\n\n".join([*blocks, *(textwrap.fill(doubt, 100) for doubt in doubts)])
 

@@ -16,7 +16,8 @@ RISK_CAPTION = (
     "it. A layer such as 40 xs 10 pays the part of a claim between 10 and 50, and its figure is "
     "the expected cost. The median and the interval show how uncertain each figure is. The "
     "predictive figure allows for that uncertainty in one number, and for a layer it is the pure "
-    "premium. If the mean may be infinite, so is the predictive figure of a cover with no limit."
+    "premium. A predictive figure with no limit assumes that the mean is finite, and is shown as "
+    "infinite once the chance of an infinite mean reaches 1%."
 )
 
 
