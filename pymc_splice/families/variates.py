@@ -50,6 +50,12 @@ def normals(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     return drawn
 
 
+def chi_squares(rng: np.random.Generator, freedom: int, shape: Shape) -> np.ndarray:
+    """For a few degrees of freedom. Each two are an exponential, so one logarithm serves all."""
+    drawn = -2 * np.log(uniforms(rng, (freedom // 2, *np.atleast_1d(shape))).prod(axis=0))
+    return drawn + normals(rng, shape) ** 2 if freedom % 2 else drawn
+
+
 def lognormals(rng: np.random.Generator, mu: Array, sigma: Array, shape: Shape) -> np.ndarray:
     drawn = normals(rng, shape)
     drawn *= sigma

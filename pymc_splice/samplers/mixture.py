@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pymc_splice.families.variates import chi_squares, normals
 from pymc_splice.samplers import mixture_loops
 from pymc_splice.samplers.mixture_loops import DEGREES_OF_FREEDOM, NARROWING
 from pymc_splice.samplers.student import Student, centre_and_factor
@@ -52,21 +53,19 @@ class Mixture:
 
     def _drawn(self, rng: np.random.Generator, given: np.ndarray, odds: np.ndarray) -> np.ndarray:
         known, count = given.shape
-        columns = np.empty((self.centres.shape[1], count))
+        columns = normals(rng, (self.centres.shape[1], count))
         columns[:known] = given
-        rng.standard_normal(out=columns[known:])
-        chance = rng.chisquare(DEGREES_OF_FREEDOM + known, count), rng.random(count)
+        chance = chi_squares(rng, DEGREES_OF_FREEDOM + known, count), rng.random(count)
         mixture_loops.place(columns, *chance, odds, self.centres, self.factors, known)
         return columns.T
 
 
 def fit_mixture(
-    points: np.ndarray, weights: np.ndarray, rng: np.random.Generator, *, iterations: int = 5
+    points: np.ndarray, copies: np.ndarray, rng: np.random.Generator, *, iterations: int = 5
 ) -> Mixture:
-    """A few rounds of EM, with as many components as the effective sample can support."""
-    dimension = points.shape[1]
-    weights = weights / weights.sum()
-    effective = 1 / (weights @ weights)
+    """A few rounds of EM, with as many components as the points and their copies can support."""
+    dimension, effective = points.shape[1], copies.sum()
+    weights = copies / effective
     centre, factor = centre_and_factor(points, weights, effective)
     count = int(min(max(effective / (15 * (dimension + 1)), 1), _MOST_COMPONENTS))
     if count == 1:

@@ -5,21 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pymc_splice.families.variates import chi_squares
+
 
 @dataclass(frozen=True)
 class Student:
     """The standard law in any dimension. A proposal gives it centres and scales."""
 
-    freedom: float
+    freedom: int
 
     def spreads(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> np.ndarray:
         """The factors that turn standard normal points into draws."""
-        return np.sqrt(self.freedom / rng.chisquare(self.freedom, shape))
+        return np.sqrt(self.freedom / chi_squares(rng, self.freedom, shape))
 
     def log_density(self, squared_distance: np.ndarray | float, dimension: int) -> np.ndarray:
         nu, power = self.freedom, (self.freedom + dimension) / 2
         height = math.lgamma(power) - math.lgamma(nu / 2) - dimension / 2 * math.log(nu * math.pi)
-        return height - power * np.log1p(squared_distance / nu)
+        return height - power * np.log(1 + squared_distance / nu)
 
 
 def centre_and_factor(

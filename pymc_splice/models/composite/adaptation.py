@@ -16,6 +16,9 @@ _FEWEST_PARTICLES, _MOST_PARTICLES = 3000, 6000
 _GOOD, _NEARLY_GOOD, _USABLE = 0.5, 0.25, 0.1
 _FEWEST_EFFECTIVE = 250
 
+# Points, and the weights with which to fit a start to them.
+_Pilot = tuple[np.ndarray, np.ndarray]
+
 
 def run_chains(
     path: ScanPath, draws: int, chains: int, rng: np.random.Generator
@@ -36,31 +39,37 @@ def adapt(
     path: ScanPath, draws: int, chains: int, rng: np.random.Generator
 ) -> tuple[ScanPath, list[smc.State]]:
     """The improved path, and each chain's first draws. No draw serves to fit its own start."""
-    pilots: list[smc.Particles] = []
+    pilots: list[_Pilot] = []
     share = 0.0
-    while len(pilots) < _MOST_PILOTS:
-        pilots.append(smc.begin(path, _PILOT_SIZE, rng).particles)
-        previous, share = share, smc.effective_share(_weights(pilots[-1]))
+    for round_ in range(_MOST_PILOTS):
+        drawn = smc.begin(path, _PILOT_SIZE, rng).particles
+        previous, share = share, smc.effective_share(_weights(drawn))
         if share > _GOOD:
             break
+        pilots.append(_pilot(drawn))
         path = _refitted(path, pilots, rng)
-        if share > _NEARLY_GOOD or (len(pilots) > 2 and _USABLE < share < 1.3 * previous):
+        if share > _NEARLY_GOOD or (round_ > 1 and _USABLE < share < 1.3 * previous):
             share *= 1.4  # What the last refit usually gains.
             break
     for attempt in range(1, _MOST_ATTEMPTS + 1):
         wanted = (1 / max(share, 0.05) - 1) / _WANTED_SE**2
         total = min(max(wanted, _FEWEST_PARTICLES), _MOST_PARTICLES * attempt)
         population = max(int(total / chains), 3 * draws)
-        states = [smc.begin(path, population, rng) for _ in range(chains)]
-        columns = zip(*(state.particles for state in states), strict=True)
-        pilots.append(smc.Particles(*map(np.concatenate, columns)))
-        share = smc.effective_share(_weights(pilots[-1]))
-        variance = (1 / share - 1) / (population * chains) + _unseen_share(pilots[-1]) ** 2
+        # The draws are independent, so one batch serves all the chains.
+        whole = smc.begin(path, population * chains, rng)
+        share = smc.effective_share(_weights(whole.particles))
+        variance = (1 / share - 1) / (population * chains) + _unseen_share(whole.particles) ** 2
         if variance < _ACCEPTED_SE**2 or attempt == _MOST_ATTEMPTS:
             break
         # Some draws found ground that the start covers thinly: they become one more pilot.
+        pilots.append(_pilot(whole.particles))
         path = _refitted(path, pilots, rng)
-    return path, [s._replace(variance=_unseen_share(s.particles) ** 2) for s in states]
+    even, rows = np.full(population, 1 / population), np.arange(population)
+    parts = (whole.particles.take(rows + chain * population) for chain in range(chains))
+    return path, [
+        smc.State(part, even, rows, variance=_unseen_share(part) ** 2, nan_share=whole.nan_share)
+        for part in parts
+    ]
 
 
 def _weights(particles: smc.Particles, power: float = 1.0) -> np.ndarray:
@@ -76,18 +85,20 @@ def _unseen_share(particles: smc.Particles) -> float:
     return float(min(np.partition(weights, -3)[-3:].sum() / weights.sum(), 0.1))
 
 
-def _refitted(path: ScanPath, pilots: list[smc.Particles], rng: np.random.Generator) -> ScanPath:
-    points, weights = [], []
-    for pilot in pilots[-3:]:
-        # Tempered and capped, so that a few heavy draws extend the start but do not collapse it.
-        power = smc.tempering_step(pilot.log_ratio, 1.0, 0.03)
-        own = _weights(pilot, power)
-        own = np.minimum(own, own.sum() / 60)
-        points.append(pilot.points)
-        weights.append(own * own.sum() / (own @ own) * power**2)
-    rows = smc.systematic_rows(np.concatenate(weights), _FITTED_POINTS, rng)
+def _pilot(drawn: smc.Particles) -> _Pilot:
+    # Tempered and capped, so that a few heavy draws extend the start but do not collapse it.
+    power = smc.tempering_step(drawn.log_ratio, 1.0, 0.03)
+    own = _weights(drawn, power)
+    own = np.minimum(own, own.sum() / 60)
+    return drawn.points, own * own.sum() / (own @ own) * power**2
+
+
+def _refitted(path: ScanPath, pilots: list[_Pilot], rng: np.random.Generator) -> ScanPath:
+    points, weights = map(np.concatenate, zip(*pilots[-3:], strict=True))
+    copies = np.bincount(smc.systematic_rows(weights, _FITTED_POINTS, rng))
+    rows = copies.nonzero()[0]
     structure = path.target.structure
     body_size = path.chart.dimension
     if structure.body and structure.join and not structure.solved_variable:
         body_size = len(structure.body.parameters)
-    return replace(path, mixtures=SideMixtures.fit(np.concatenate(points)[rows], body_size, rng))
+    return replace(path, mixtures=SideMixtures.fit(points[rows], copies[rows], body_size, rng))

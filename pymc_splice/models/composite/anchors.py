@@ -9,12 +9,14 @@ from pymc_splice.core.compression.intervals import Place
 from pymc_splice.families.family import Role
 from pymc_splice.models.composite.modes import SAME_MODE, Modes, climb
 from pymc_splice.models.composite.target import Target
+from pymc_splice.priors.prior import UniformPrior
 from pymc_splice.samplers.smc import SamplingError
 
 # Modes this far below the best, in log density, carry no weight.
 MARGIN = 25.0
 _RANDOM_STARTS, _CLIMBED_STARTS = 24, 3
 _MOST_SWEEPS = 4
+_FLAT = UniformPrior(0.0, 1.0)
 
 # Each side's best and second modes, by what they depend on.
 SideModes = dict[Hashable, tuple[Modes, Modes]]
@@ -28,15 +30,14 @@ def anchor_modes(target: Target, anchors: np.ndarray, known: SideModes) -> Modes
     (body, other_body), (tail, other_tail) = (
         _side_modes(target.side(place), anchors, known) for place in (Place.BODY, Place.TAIL)
     )
-    starts = []
-    for one, other in ((body, tail), (other_body, tail), (body, other_tail)):
-        columns = [one.z, other.z]
-        if structure.join.has_free_weight:
-            columns.append(np.zeros((len(anchors), 1)))
-        starts.append((np.hstack(columns), one.height + other.height))
-    z, heights = map(np.concatenate, zip(*starts, strict=True))
-    is_tried = heights >= np.tile(starts[0][1], 3) - MARGIN
-    modes = climb(target, z[is_tried], np.tile(anchors, 3)[is_tried], margin=MARGIN)
+    bodies, tails = body.joined(other_body).joined(body), tail.joined(tail).joined(other_tail)
+    starts = _side_by_side(bodies, tails, len(target.coordinates))
+    starts = starts.take(starts.height >= np.tile(starts.height[: len(anchors)], 3) - MARGIN)
+    is_flat = target.priors.get("weight", _FLAT) == _FLAT
+    if is_flat and not (structure.join.couples_sides or target.claims.groups):
+        # Nothing ties the sides together, so these are the modes.
+        return _possible(starts._replace(height=target(starts.z, starts.threshold)))
+    modes = climb(target, starts.z, starts.threshold, margin=MARGIN)
     if structure.join.couples_sides:
         # The join can create modes that neither side has alone.
         best = modes.best_two()[0]
@@ -47,6 +48,16 @@ def anchor_modes(target: Target, anchors: np.ndarray, known: SideModes) -> Modes
         )
         modes = share_between_neighbours(target, modes.joined(fresh), everywhere=False)
     return _possible(modes)
+
+
+def _side_by_side(body: Modes, tail: Modes, dimension: int) -> Modes:
+    """Modes of both sides' coordinates. A free weight's is near standard normal by design."""
+    z = np.zeros((len(body.z), dimension))
+    root = np.tile(np.eye(dimension), (len(z), 1, 1))
+    size = body.z.shape[1]
+    for side, own in ((body, slice(size)), (tail, slice(size, size + tail.z.shape[1]))):
+        z[:, own], root[:, own, own] = side.z, side.root
+    return Modes(body.threshold, z, body.height + tail.height, root)
 
 
 def share_between_neighbours(target: Target, modes: Modes, *, everywhere: bool) -> Modes:

@@ -13,13 +13,14 @@ from pymc_splice.compiled import compiled
 from pymc_splice.families.elementary import clip, finite_log1p
 from pymc_splice.families.ops import quietly
 from pymc_splice.families.special import log_sum
+from pymc_splice.families.variates import normals
 from pymc_splice.models.composite.modes import Modes
 from pymc_splice.models.composite.scan import Cells
 from pymc_splice.samplers.student import Student
 
 # A share of the draws goes to cells by a flattened power of their mass, in case the scan erred.
 _DEFENSIVE_SHARE, _FLATTENING = 0.05, 0.3
-_STUDENT = Student(5.0)
+_STUDENT = Student(5)
 
 
 class Located(NamedTuple):
@@ -67,7 +68,7 @@ class ThresholdChart:
         return Located(*_locate(ndtr(position), self.cumulative, self._lines))
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        columns = rng.standard_normal((1 + self.dimension, count))
+        columns = normals(rng, (1 + self.dimension, count))
         cell = self.locate(columns[0]).cell
         track = (rng.random(count) < self.second_share[cell]).astype(np.int64)
         columns[1:] *= _STUDENT.spreads(rng, count)

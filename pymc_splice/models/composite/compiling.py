@@ -15,4 +15,4 @@ def compile_kernels() -> None:
     losses = Losses(amounts, censored=amounts > 28)
     (blueprint,) = make_blueprints(losses, [Structure.single("weibull")], "default", None)
     sample_in(Workspace(losses), blueprint, 10, 2, rng)
-    SideMixtures.fit(rng.normal(size=(100, 2)), 1, rng).draw(rng, 10)
+    SideMixtures.fit(rng.normal(size=(100, 2)), np.ones(100), 1, rng).draw(rng, 10)

@@ -12,7 +12,7 @@ from pymc_splice.samplers.mixture_loops import cholesky
 
 _STEP = 2e-4
 _MOST_ITERATIONS = 40
-_CONVERGED = 0.04
+_CONVERGED = 0.12
 _LONGEST = 4.0
 # Each iteration tries the Newton step, then damped steps of these lengths relative to it.
 _RADII = np.array([1.0, 0.35, 0.1, 0.015])
@@ -102,7 +102,9 @@ def climb(
     rivals = np.zeros(count, dtype=int) if rivals is None else rivals
     active = np.arange(count)
     for iteration in range(_MOST_ITERATIONS):
-        values = objective(z[active] + stencil(dimension)[:, None], threshold[active])
+        # Laid out by coordinate, since NumPy is slow along a short last axis.
+        around = np.add(z[active].T[:, None], stencil(dimension).T[..., None], order="C")
+        values = objective(around.transpose(1, 2, 0), threshold[active])
         steps, root[active], promise = _newton_steps(values, dimension)
         height[active] = values[0]
         is_moving = promise > _CONVERGED

@@ -30,9 +30,11 @@ class SideMixtures:
     rest: Mixture | None
 
     @classmethod
-    def fit(cls, points: np.ndarray, body_size: int, rng: np.random.Generator) -> "SideMixtures":
+    def fit(
+        cls, points: np.ndarray, copies: np.ndarray, body_size: int, rng: np.random.Generator
+    ) -> "SideMixtures":
         def fitted(columns: np.ndarray) -> Mixture:
-            mixture = fit_mixture(columns, np.ones(len(columns)), rng, iterations=8)
+            mixture = fit_mixture(columns, copies, rng, iterations=8)
             # Widened copies reach further along the ridges than the pilot did.
             return mixture.blended(mixture.widened(2.0), 0.12)
 

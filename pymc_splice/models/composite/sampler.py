@@ -37,7 +37,7 @@ from pymc_splice.samplers.point_masses import sample_point_masses
 _LARGEST_SE = 0.1
 # The mean error that the compression may make in the log-likelihood.
 _COMPRESSION_ERROR = 0.002
-_FINEST = 256.0
+_COARSEST, _FINEST = 0.5, 256.0
 
 
 class Workspace:
@@ -86,7 +86,7 @@ def sample_in(
     chains: int,
     rng: np.random.Generator,
 ) -> Fitted:
-    target = Target(workspace.claims, blueprint.structure, blueprint.priors)
+    target = Target(workspace.claims, blueprint.structure, blueprint.priors, _COARSEST)
     path = workspace.path(blueprint, target)
     while True:
         path, states = run_chains(path, draws, chains, rng)

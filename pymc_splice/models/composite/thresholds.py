@@ -10,7 +10,7 @@ from pymc_splice.priors.prior import Prior
 
 # A prior with no bounds is followed this far past the claims, as a factor.
 _BEYOND = 1e6
-_MOST_EDGES = 400
+_MOST_EDGES = 250
 
 
 class ThresholdRange:

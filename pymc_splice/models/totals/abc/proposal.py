@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from pymc_splice.samplers.smc import systematic_rows
 from pymc_splice.samplers.student import Student, centre_and_factor
 
-_KERNEL = Student(5.0)
+_KERNEL = Student(5)
 _MOST_CENTRES = 200
 _BLOCK = 500
 
