@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import sys
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -43,6 +44,20 @@ def prepare_folder(folder: str | os.PathLike[str], names: Iterable[str], overwri
             "Pass --overwrite to replace earlier results, or choose another folder with --out."
         )
     return folder
+
+
+def is_locked(path: Path) -> bool:
+    """True if a program holds the lock that HDF5 takes for writing."""
+    if sys.platform == "win32":  # There, such a file cannot be read at all.
+        return False
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def _unwritable(path: Path, error: OSError) -> InputError:

@@ -2,13 +2,13 @@
 
 import hashlib
 import os
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from pymc_splice import __version__
 from pymc_splice.core.blueprint import Blueprint
 from pymc_splice.core.checkpoints import Checkpoints, Outcome
 from pymc_splice.core.fitted import Fitted
@@ -17,8 +17,8 @@ from pymc_splice.errors import InputError
 from pymc_splice.progress import progress, tell
 from pymc_splice.samplers.effort import Effort
 from pymc_splice.samplers.evidence import EVIDENCE
-from pymc_splice.samplers.job import Job, one_thread
-from pymc_splice.samplers.workers import Workers
+from pymc_splice.samplers.job import Job, one_thread, release
+from pymc_splice.samplers.workers import Workers, WorkersLost
 
 _COMPILING = "Compiling the kernels. This happens only once."
 
@@ -33,7 +33,7 @@ class FitJob(Job[Outcome]):
     def key(self, name: str) -> str:
         """A digest of everything that one model's result depends on."""
         blueprint, effort = self.blueprints[name], self.effort
-        data = (__version__, blueprint.data_fingerprint, effort.draws, effort.chains, effort.seed)
+        data = (release(), blueprint.data_fingerprint, effort.draws, effort.chains, effort.seed)
         settings = (*data, *sorted(self.options.items()))
         return hashlib.sha256(repr((settings, blueprint.to_json())).encode()).hexdigest()
 
@@ -77,14 +77,33 @@ def run_fits(
         advance(len(outcomes))
         workers.start(job, len(missing))
         _warm_up(job, [_COMPILING] if progressbar else [])
-        for name, outcome in workers.run(job, missing):
-            outcomes[name] = outcome
-            if store and outcome.values:
-                store.write(job.key(name), outcome)
-            advance()
+        try:
+            for name, outcome in workers.run(job, missing):
+                outcomes[name] = outcome
+                if store and outcome.values:
+                    store.write(job.key(name), outcome)
+                advance()
+        except WorkersLost as error:
+            raise InputError(f"{error} {_kept(job, outcomes, store)}".strip()) from None
 
     members = {n: Fitted(b, *outcomes[n]) for n, b in job.blueprints.items() if outcomes[n].values}
     return members, {n: joined(outcomes[n].doubts) for n in job.blueprints if n not in members}
+
+
+def _kept(job: FitJob, outcomes: Mapping[str, Outcome], store: Checkpoints | None) -> str:
+    """Keep the finished models of a run that cannot go on, and say how to resume."""
+    if not (done := {name: outcome for name, outcome in outcomes.items() if outcome.values}):
+        return ""
+    how = "Run the same again"
+    if store is None:
+        store = Checkpoints(tempfile.mkdtemp(prefix="pymc-splice-"))
+        how += f" with checkpoints={str(store.folder)!r} and random_seed={job.effort.seed}"
+        for name, outcome in done.items():
+            store.write(job.key(name), outcome)
+    return (
+        f"{len(done)} of {len(job.blueprints)} models are finished, and kept in {store.folder}. "
+        f"{how} to go on from there."
+    )
 
 
 def _warm_up(job: FitJob, news: list[str]) -> None:

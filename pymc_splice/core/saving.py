@@ -6,20 +6,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
-import numpy as np
 import xarray as xr
 
 from pymc_splice import __version__
 from pymc_splice.compat import Fit, groups_of, make_fit
 from pymc_splice.core.fitted import blueprint_of, plain_statistics
 from pymc_splice.core.kinds import content_class
+from pymc_splice.core.netcdf import damaged, foreign, read_groups, write_groups
 from pymc_splice.errors import InputError
-from pymc_splice.files import atomic_write
 from pymc_splice.progress import progress
 
 FORMAT_VERSION = 2
 _VERSION, _CONTENT = "pymc_splice_format", "pymc_splice_content"
-_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class Saveable(ABC):
@@ -69,20 +67,12 @@ def save(result: Fit | Saveable, path: str | os.PathLike[str], *, overwrite: boo
         raise InputError(
             f"{path} exists. Pass overwrite=True to replace it, or choose another name."
         )
-    attrs: dict[str, Any] = {_VERSION: FORMAT_VERSION, "pymc_splice_version": __version__}
     if isinstance(result, Saveable):
         content, groups = result.content, result.to_groups()
     else:
         content, groups = "fit", _fit_to_groups(result)
-    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs={**attrs, _CONTENT: content}), **groups})
-    # The checksum turns damage into an error, and not into other numbers.
-    packing = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
-    encoding = {
-        f"/{group}": {n: packing for n, v in data.items() if v.dtype.kind in "fiu" and v.size > 1}
-        for group, data in groups.items()
-    }
-    with atomic_write(path) as temporary:
-        tree.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+    attrs = {_VERSION: FORMAT_VERSION, "pymc_splice_version": __version__, _CONTENT: content}
+    write_groups(path, attrs, groups)
 
 
 @progress("Loading")
@@ -99,43 +89,27 @@ def load(path: str | os.PathLike[str]) -> Any:
     Zoo, Segments or a fit
         Whichever was saved. A truncated, foreign or newer file raises `InputError`.
     """
-    path = Path(path)
+    attrs, groups = read_groups(path := Path(path))
+    if attrs.get(_VERSION, 0) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {attrs[_VERSION]}, which is newer than this "
+            f"release reads ({FORMAT_VERSION}). Upgrade pymc-splice."
+        )
     try:
-        with path.open("rb") as file:
-            is_netcdf = file.read(len(_HDF5_SIGNATURE)) == _HDF5_SIGNATURE
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    foreign = InputError(
-        f"{path} is not a file that pymc-splice saved. Give a zoo.nc or a saved fit."
-    )
-    if not is_netcdf:
-        raise foreign
-    try:
-        with xr.open_datatree(path, engine="h5netcdf", phony_dims="access") as tree:
-            attrs = dict(tree.attrs)
-            if attrs.get(_VERSION, 0) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {attrs[_VERSION]}, which is newer than this "
-                    f"release reads ({FORMAT_VERSION}). Upgrade pymc-splice."
-                )
-            nodes = [node for node in tree.subtree if node is not tree]
-            groups = {node.path[1:]: node.to_dataset().load().drop_encoding() for node in nodes}
         if attrs.get(_CONTENT, "fit") != "fit":
             return content_class(attrs[_CONTENT]).from_groups(groups)
         # A fit that was written with plain `to_netcdf` is ours too, if it has a blueprint.
         if blueprint_of(groups) is None and _VERSION not in attrs:
-            raise foreign
+            raise foreign(path)
         return make_fit(groups)
     except InputError:
         raise
-    except (OSError, KeyError, ValueError, TypeError, IndexError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is truncated or damaged ({error}). Copy it again, or fit again."
-        ) from None
+    except (KeyError, ValueError, TypeError, IndexError) as error:
+        raise damaged(path, error) from None
 
 
 def _fit_to_groups(fit: Fit) -> dict[str, xr.Dataset]:
-    groups = {name: data.drop_encoding() for name, data in groups_of(fit).items()}
+    groups = groups_of(fit)
     if "posterior" not in groups:
         raise InputError(f"Only a fit, a Zoo or Segments can be saved, not a {type(fit).__name__}.")
     stats = groups.get("sample_stats")
@@ -143,16 +117,4 @@ def _fit_to_groups(fit: Fit) -> dict[str, xr.Dataset]:
         # Stock SMC's ragged lists of stages have no place in netCDF. Its evidences do.
         plain = {name: ("chain", v) for name, v in plain_statistics(stats).items() if v.ndim == 1}
         groups["sample_stats"] = xr.Dataset(plain, attrs=stats.attrs)
-    for data in groups.values():
-        data.attrs = {name: _storable(value) for name, value in data.attrs.items()}
     return groups
-
-
-def _storable(value: Any) -> Any:
-    if isinstance(value, bool | np.bool_):
-        return int(value)
-    return (
-        value
-        if isinstance(value, str | int | float | np.number | np.ndarray | list)
-        else str(value)
-    )

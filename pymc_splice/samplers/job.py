@@ -6,10 +6,14 @@ import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import cloudpickle
 from threadpoolctl import ThreadpoolController
+
+import pymc_splice
+from pymc_splice.errors import InputError
 
 Done = TypeVar("Done")
 
@@ -44,8 +48,24 @@ _received: dict[str, Job] = {}
 _receiving = threading.Lock()
 
 
-def run_in_worker(token: str, name: str, parcel: bytes | None) -> Any:
+def release() -> str:
+    """The package's version, and a digest that tells apart two checkouts of one version."""
+    return f"{pymc_splice.__version__} ({_source_digest()})"
+
+
+@functools.cache
+def _source_digest() -> str:
+    sources = sorted(path.read_text("utf-8") for path in Path(__file__).parents[1].rglob("*.py"))
+    return hashlib.sha256("".join(sources).encode()).hexdigest()[:8]
+
+
+def run_in_worker(token: str, name: str, parcel: bytes | None, wanted: str | None) -> Any:
     """Do one piece of a job that this process has, or is now given. None asks for the job."""
+    if wanted and wanted != release():
+        raise InputError(
+            f"A worker has pymc-splice {release()}, and this process has {wanted}. Install the "
+            "same version on every worker, and restart them."
+        )
     with _receiving:
         if token not in _received:
             if parcel is None:

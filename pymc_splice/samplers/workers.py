@@ -1,22 +1,26 @@
 """Run a job's models in this process, on local workers, or on any executor."""
 
+import contextlib
 import gc
 import os
 import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from typing import Any, Protocol, Self, TypeAlias
 
 import loky
 
 from pymc_splice.errors import InputError, whole_number
-from pymc_splice.samplers.job import Done, Job, one_thread, run_in_worker
+from pymc_splice.samplers.job import Done, Job, one_thread, release, run_in_worker
 
 # Starting a process takes as long as fitting about this many models.
 _MODELS_WORTH_A_WORKER = 12
+# A cluster that has had no worker for this many seconds is taken to be lost.
+_SECONDS_WITHOUT_WORKERS = 60.0
+_DIED = "Its worker died, perhaps for lack of memory."
 _ENVIRONMENT = {
     **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
     # loky would take a million compressed claims for a leak, and restart the worker.
@@ -33,17 +37,24 @@ class DaskClient(Protocol):
 Pool: TypeAlias = Executor | DaskClient
 
 
+class WorkersLost(InputError):
+    """The user's executor cannot go on. What it has finished is sound."""
+
+
 class Workers:
     """A context in which jobs run. Workers that it started end with it."""
 
-    def __init__(self, cores: int | None, executor: Any) -> None:
+    def __init__(self, cores: int | None, executor: Pool | None) -> None:
         self._cores = loky.cpu_count() if cores is None else whole_number("cores", cores, minimum=1)
         self._own: Any = None
         self._warm_ups: Sequence[Callable[[], None]] = ()
-        self._given = executor
+        self._given: Any = executor
+        self._client: Any = None
         if hasattr(executor, "get_executor"):  # A Dask client.
-            self._given = executor.get_executor(pure=False)
-            self._cores = max(sum(executor.nthreads().values()), 1)
+            self._client = executor
+            with _explaining_failures():
+                self._given = self._client.get_executor(pure=False)
+                self._cores = max(sum(self._client.nthreads().values()), 1)
         elif executor is not None:
             if not hasattr(executor, "submit"):
                 raise InputError(
@@ -68,8 +79,8 @@ class Workers:
     def run(self, job: Job[Done], names: Sequence[str]) -> Iterator[tuple[str, Done]]:
         """Each model's outcome, as it is finished."""
         if self._given is not None:
-            with one_thread():
-                yield from _spread(self._given, self._cores, job, deque(names), {})
+            with one_thread(), _explaining_failures():
+                yield from self._spread(self._given, self._cores, job, deque(names), {})
         elif self._own is None:
             yield from ((name, job.run(name)) for name in names)
         else:
@@ -80,15 +91,15 @@ class Workers:
         while waiting:
             running: dict[Future, str] = {}
             try:
-                yield from _spread(self._own, count, job, waiting, running)
+                yield from self._spread(self._own, count, job, waiting, running)
             except BrokenExecutor:
                 # A worker died. Only a model that kills one when it runs alone is to blame.
                 self._start_own(count)
                 for name in running.values():
                     try:
-                        yield from _spread(self._own, 1, job, deque([name]), {})
+                        yield from self._spread(self._own, 1, job, deque([name]), {})
                     except BrokenExecutor:
-                        yield name, job.failure("Its worker died, perhaps for lack of memory.")
+                        yield name, job.failure(_DIED)
                         self._start_own(count)
 
     def _start_own(self, count: int) -> None:
@@ -107,30 +118,68 @@ class Workers:
             self._own.shutdown(kill_workers=True)
             self._own = None
 
+    def _spread(
+        self,
+        executor: Executor,
+        workers: int,
+        job: Job[Done],
+        waiting: deque[str],
+        running: dict[Future, str],
+    ) -> Iterator[tuple[str, Done]]:
+        """Keep the workers busy. The data go with the first tasks, and later where asked for."""
+        parcels_due, wanted = workers, None if executor is self._own else release()
+        try:
+            while waiting or running:
+                while waiting and len(running) < 2 * workers:
+                    parcel = job.parcel if parcels_due > 0 else None
+                    task = executor.submit(run_in_worker, job.token, waiting[0], parcel, wanted)
+                    running[task] = waiting.popleft()
+                    parcels_due = max(parcels_due - 1, 0)
+                # Those that succeeded come first, so that no error loses them.
+                for future in sorted(self._finished(running), key=_has_failed):
+                    # Dask raises this for a task that has killed several workers in turn.
+                    is_killer = type(future.exception()).__name__ == "KilledWorker"
+                    outcome = job.failure(_DIED) if is_killer else future.result()
+                    name = running.pop(future)
+                    if outcome is None:
+                        waiting.appendleft(name)
+                        parcels_due += 1
+                    else:
+                        yield name, outcome
+        finally:
+            if not isinstance(executor, loky.ProcessPoolExecutor):
+                for future in running:
+                    with contextlib.suppress(Exception):
+                        future.cancel()
 
-def _spread(
-    executor: Any, workers: int, job: Job[Done], waiting: deque[str], running: dict[Future, str]
-) -> Iterator[tuple[str, Done]]:
-    """Keep the workers busy. The data go with the first tasks, and later only where asked for."""
-    parcels_due = workers
+    def _finished(self, running: Collection[Future]) -> set[Future]:
+        """Wait for a task. Dask itself would wait for ever on a cluster without workers."""
+        last_seen = time.monotonic()
+        while not (done := wait(running, 2.0, FIRST_COMPLETED).done):
+            if self._client is None or self._client.nthreads():
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS:
+                raise WorkersLost("The Dask cluster has no workers left. Start some again.")
+        return done
+
+
+def _has_failed(future: Future) -> bool:
+    return future.cancelled() or future.exception() is not None
+
+
+@contextlib.contextmanager
+def _explaining_failures() -> Iterator[None]:
+    """A job catches its models' errors, so any other is the executor's."""
     try:
-        while waiting or running:
-            while waiting and len(running) < 2 * workers:
-                parcel = job.parcel if parcels_due > 0 else None
-                running[executor.submit(run_in_worker, job.token, waiting[0], parcel)] = waiting[0]
-                waiting.popleft()
-                parcels_due = max(parcels_due - 1, 0)
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                outcome, name = future.result(), running.pop(future)
-                if outcome is None:
-                    waiting.appendleft(name)
-                    parcels_due += 1
-                else:
-                    yield name, outcome
-    finally:
-        if not isinstance(executor, loky.ProcessPoolExecutor):
-            for future in running:
-                future.cancel()
+        yield
+    except InputError as error:
+        raise WorkersLost(str(error)) from None
+    except Exception as error:
+        found = f"{type(error).__name__}: {' '.join(str(error).split())[:200]}".rstrip(": ")
+        raise WorkersLost(
+            f"The workers or their scheduler have stopped answering ({found}). Check that they "
+            f"are running, and that each has the same version of pymc-splice, {release()}."
+        ) from None
 
 
 def _prepare_worker(parent: int, warm_ups: Sequence[Callable[[], None]]) -> None:

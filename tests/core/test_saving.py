@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import arviz as az
@@ -7,9 +9,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from saved.write import figures
 
 import pymc_splice as ps
-from pymc_splice.compat import groups_of
+from pymc_splice.compat import groups_of, make_fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_splice.FitWarning")
 SAVED = Path(__file__).parents[1] / "saved"
@@ -126,3 +129,86 @@ def test_a_truncated_foreign_newer_or_absent_file_gets_a_clear_error(path, tmp_p
     }.items():
         with pytest.raises(ps.InputError, match=message):
             ps.load(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "file", sorted(SAVED.glob("*/*.nc")), ids=lambda file: f"{file.parent.name}-{file.stem}"
+)
+def test_every_kind_that_a_release_saved_opens_with_equal_figures(file):
+    expected = json.loads((file.parent / "figures.json").read_text())[file.stem]
+    assert figures(file.stem, ps.load(file)) == pytest.approx(expected, rel=1e-6)
+
+
+def test_loading_reads_what_is_on_disk_now_and_leaves_no_file_open(zoo, tmp_path):
+    process = pytest.importorskip("psutil").Process()
+    zoo.save(path := tmp_path / "zoo.nc")
+    ps.load(path)
+    assert str(path) not in [file.path for file in process.open_files()]
+    still_open = az.from_netcdf(path)
+    still_open.posterior["tail_alpha"].load()
+    zoo.weighted_by({"gamma": 1}).save(path, overwrite=True)
+    assert ps.load(path).table["probability"]["gamma"] == 1
+
+
+def test_no_flipped_bit_goes_unnoticed(path, tmp_path):
+    whole = path.read_bytes()
+    # The truncation point in the record, the checksum itself, and places all over the file.
+    in_record = whole.index(b'"truncation": [1') + len(b'"truncation": [')
+    for at in (in_record, len(whole) - 1, *range(8, len(whole) - 60, 997)):
+        (tmp_path / "flipped").write_bytes(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
+        with pytest.raises(ps.InputError, match="checksum does not match"):
+            ps.load(tmp_path / "flipped")
+
+
+def test_a_copy_that_arviz_has_changed_on_purpose_still_loads(zoo, tmp_path):
+    ps.save(zoo["gamma"], tmp_path / "fit.nc")
+    az.from_netcdf(tmp_path / "fit.nc").isel(draw=slice(10)).to_netcdf(tmp_path / "thin.nc")
+    assert ps.load(tmp_path / "thin.nc").posterior.sizes["draw"] == 10
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows lets nobody read a locked file")
+def test_a_locked_file_loads_if_it_is_whole_and_is_never_called_damaged(zoo, path, tmp_path):
+    (locked := tmp_path / "locked.nc").write_bytes(whole := path.read_bytes())
+    script = "import h5py, sys; file = h5py.File(sys.argv[1], 'r+'); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", script, locked], **pipes) as writer:
+        try:
+            writer.stdout.readline()
+            assert list(ps.load(locked)) == list(zoo)
+            locked.write_bytes(whole[:5000])
+            with pytest.raises(ps.InputError, match="is locked by a program"):
+                ps.load(locked)
+        finally:
+            writer.kill()
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (pd.period_range("2024-01", periods=2, freq="M"), None),
+        (pd.period_range("2024Q1", periods=2, freq="Q-MAR"), None),
+        (np.array([pd.Period("2024"), pd.Period("2025")]), None),
+        (pd.date_range("2024-03-30", periods=2, freq="2D", tz="Europe/Paris"), None),
+        (pd.date_range("2024-03-30", periods=2), None),
+        (pd.CategoricalIndex([3, 1]), None),
+        (pd.Index([3, 1], dtype="Int64"), None),
+        (pd.Index(["fire", "hail"]), None),
+        (pd.interval_range(0, 2), ["(0, 1]", "(1, 2]"]),
+        (np.array([1, "a"], dtype=object), ["1", "a"]),
+    ],
+)
+def test_labels_of_any_type_are_saved(labels, expected, tmp_path):
+    draws = (("chain", "draw", "period"), np.arange(4.0).reshape(1, 2, 2))
+    fit = make_fit({"posterior": xr.Dataset({"rate": draws}, {"period": labels})})
+    ps.save(fit, tmp_path / "fit.nc")
+    assert list(fit.posterior.indexes["period"]) == list(labels)
+    assert list(ps.load(tmp_path / "fit.nc").posterior.indexes["period"]) == list(
+        expected or labels
+    )
+
+
+def test_the_levels_of_a_stacked_dimension_are_saved(tmp_path):
+    rates = xr.Dataset({"rate": (("chain", "draw", "a", "b"), np.ones((1, 2, 2, 1)))})
+    fit = make_fit({"posterior": rates.assign_coords(a=["x", "y"]).stack(cell=("a", "b"))})
+    ps.save(fit, tmp_path / "fit.nc")
+    assert ps.load(tmp_path / "fit.nc").posterior["a"].to_numpy().tolist() == ["x", "y"]

@@ -39,9 +39,9 @@ def test_an_executor_is_sent_the_data_once_a_worker_and_not_once_a_model():
     parcels = []
 
     class Counting(ThreadPoolExecutor):
-        def submit(self, function, token, name, parcel):
+        def submit(self, function, token, name, parcel, release):
             parcels.append(parcel is not None)
-            return super().submit(function, token, name, parcel)
+            return super().submit(function, token, name, parcel, release)
 
     ps.fit_zoo(CLAIMS, "*-pareto-simple", executor=Counting(1), **OPTIONS)
     assert (len(parcels), sum(parcels)) == (10, 1)

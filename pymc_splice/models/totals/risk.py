@@ -1,7 +1,7 @@
 """The next period's total and the next claim, in the form that every risk function takes."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ _TABLE = "log_survival"
 class _TotalMember(Member):
     """Its source holds each draw's survival on the grid."""
 
-    grid: np.ndarray
+    grid: np.ndarray = field(kw_only=True)
 
     def batch(self, count: int, weight: float) -> Batch:
         assert isinstance(self.source, Fitted)
@@ -122,7 +122,7 @@ def _tabulated(
     else:
         grid, values[_TABLE] = _simulated(blueprint, values)
     thinned = {name: value.reshape(*shape, *value.shape[1:]) for name, value in values.items()}
-    return _TotalMember(member.name, member.probability, replace(fitted, values=thinned), grid)
+    return _TotalMember(member.name, member.probability, replace(fitted, values=thinned), grid=grid)
 
 
 def _computed(
