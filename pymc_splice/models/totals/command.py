@@ -67,8 +67,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     models.add_argument(
         "--method",
-        default="abc",
-        help="exact uses the likelihood, and abc approximates it by simulation (default: abc)",
+        help="exact uses the likelihood, and abc approximates it by simulation "
+        "(default: exact, unless one of ABC's own flags is given)",
     )
 
     add_running_arguments(parser, draws=1000)
@@ -119,7 +119,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="the exposure of the period to price (default: the last period's)",
     )
-    parser.set_defaults(claims_per_year=None, return_periods=None)
+    parser.set_defaults(claims_per_year=None, return_periods=None, largest_possible=None)
     add_output_arguments(parser)
 
 
@@ -133,7 +133,8 @@ def run(args: argparse.Namespace) -> None:
     report_options, seed = report_options_from(args), seed_from(args.seed)
     options = {name: value for name in _ABC_OPTIONS if (value := getattr(args, name)) is not None}
     check_effort(args.draws, _CHAINS)
-    check_options(args.method, options)
+    method = args.method or ("abc" if options else "exact")
+    check_options(method, options)
     if args.next_exposure is not None:
         positive_number("--next-exposure", args.next_exposure)
     totals, column, notes = _read(args)
@@ -141,7 +142,7 @@ def run(args: argparse.Namespace) -> None:
         t.replace(" ", "").split(",") for t in (args.frequency, args.severity)
     )
     priors = dict(map(_prior, args.prior or ()))
-    blueprints = blueprints_of(totals, frequencies, severities, priors, args.method)
+    blueprints = blueprints_of(totals, frequencies, severities, priors, method)
     names = [*TotalsReport.file_names(), *(f"{b.name}.nc" for b in blueprints)]
     job = FitJob({b.name: b for b in blueprints}, Effort(args.draws, _CHAINS, seed), options)
     with results_folder(args, names) as folder:

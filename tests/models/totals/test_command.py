@@ -16,14 +16,15 @@ def totals(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("method", "flags"), [("ABC", ["--max-simulations", "4000"]), ("exact", ["--method", "exact"])]
+    ("method", "flags"), [("ABC", ["--max-simulations", "4000"]), ("exact", [])]
 )
-def test_the_command_writes_its_tables_fits_and_report(totals, method, flags):
+def test_the_command_writes_its_tables_fits_and_report(totals, method, flags, capsys):
     out = totals.parent / "out"
     models = ["--frequency", "poisson,geometric", "--severity", "exponential", "--draws", "100"]
     assert (
         main(["aggregate", str(totals), "--counts", "n", "--out", str(out), *models, *flags]) == 0
     )
+    assert ("fitted by the exact likelihood" in capsys.readouterr().out) == (method == "exact")
     ranking = pd.read_csv(out / "ranking.csv", index_col="model")
     assert ranking["probability"]["poisson-exponential"] > 0.99
     assert ranking["method"].eq(method).all()
