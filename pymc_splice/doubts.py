@@ -10,9 +10,9 @@ from pymc_splice.errors import FitWarning
 
 # Format 1 saved a warning as plain text. Such a doubt keeps its words and gets this code.
 RECORDED = "recorded"
-_NOT_THE_USER = ("pymc_splice", "contextlib", "functools")
 # Every output leads with a doubt of this code.
 CONTRADICTED = "contradicted"
+_NOT_THE_USER = ("pymc_splice", "contextlib", "functools")
 
 
 class Scope(StrEnum):

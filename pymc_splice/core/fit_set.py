@@ -1,6 +1,7 @@
 """Several fits of the same data, with weights."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TypeAlias
 
@@ -99,15 +100,20 @@ class FitSet(Priceable):
         return next((fitted.blueprint.losses for fitted in self.members.values()), None)
 
     @cached_property
-    def ensemble(self) -> Ensemble:
-        """The average over the models."""
+    def average(self) -> Ensemble:
+        """The average over the models, without their doubts."""
         chances = self.ranked["probability"].sort_values(ascending=False, kind="stable")
         chances = chances[chances > 0]
         if chances.empty:
             raise InputError("No model was fitted. See the warnings in the table.")
         members = tuple(Member(name, p, self.members[name]) for name, p in chances.items())
-        doubts = self.doubts_of_average(list(chances.index[chances >= WEIGHTY]))
-        return Ensemble(members, self.claims, self.members[members[0].name].shape, doubts=doubts)
+        return Ensemble(members, self.claims, self.members[members[0].name].shape)
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        chances = self.ranked["probability"].sort_values(ascending=False, kind="stable")
+        weighty = list(chances.index[chances >= WEIGHTY])
+        return replace(self.average, doubts=self.doubts_of_average(weighty))
 
     def doubts_of_average(self, weighty: list[str]) -> list[Doubt]:
         return [doubt.about(name) for name in weighty for doubt in self.member(name).doubts]
@@ -180,5 +186,6 @@ def _check_same_data(members: Mapping[str, Fitted]) -> None:
         one, other, *_ = distinct.values()
         raise InputError(
             f"{one!r} and {other!r} were fitted to different data. Models can be compared only "
-            "for the same claims, censoring and truncation."
+            "for the same claims, censoring and truncation. To join a zoo's ranking, fit a model "
+            "to zoo.losses."
         )

@@ -1,12 +1,13 @@
 """Act on the diagnosis: declare the heaps, rounding and threshold that the user did not."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from pymc_splice.data.diagnosis import Diagnosis, diagnose, round_step
 from pymc_splice.data.losses import Losses
-from pymc_splice.doubts import Doubt
+from pymc_splice.doubts import Doubt, doubts_from_record, doubts_to_record
 from pymc_splice.errors import InputError, unknown_name
 
 RECORDINGS = ("auto", "stated")
@@ -26,6 +27,15 @@ class Recording(NamedTuple):
     assumed: tuple[str, ...] = ()
     # Findings that an assumption hides from a new diagnosis, but does not settle.
     doubts: tuple[Doubt, ...] = ()
+
+    def to_record(self) -> dict[str, list]:
+        return {"assumed": list(self.assumed), "doubts": doubts_to_record(self.doubts)}
+
+    @classmethod
+    def from_record(cls, losses: Losses, record: Mapping[str, list] | None) -> "Recording":
+        if not record:
+            return cls(losses)
+        return cls(losses, tuple(record["assumed"]), doubts_from_record(record["doubts"]))
 
 
 def check_recording(recording: str) -> str:

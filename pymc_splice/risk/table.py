@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pymc_splice.core.ensemble import Ensemble, FitLike, interval
 from pymc_splice.core.fitted import DRAW_DIMS
 from pymc_splice.errors import InputError
+from pymc_splice.progress import progress
 from pymc_splice.risk import arguments, measures
 
 _ROUND_STEPS = (1, 1.5, 2, 2.5, 3, 4, 5, 7.5, 10)
@@ -18,6 +19,7 @@ _ASKED = ["probability", "retention", "limit", "period"]
 _ANSWERS = ["predictive", "median", "low", "high", "infinite_mean_probability"]
 
 
+@progress("Pricing")
 def risk_table(
     fit: FitLike,
     *,

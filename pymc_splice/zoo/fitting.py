@@ -14,6 +14,7 @@ from pymc_splice.core.blueprint import Blueprint
 from pymc_splice.core.kinds import zoo_classes
 from pymc_splice.core.runner import FitJob, run_fits
 from pymc_splice.data.losses import Losses, as_losses
+from pymc_splice.data.recording import Recording, check_recording, recorded
 from pymc_splice.doubts import warn
 from pymc_splice.errors import InputError
 from pymc_splice.families.structure import matching_names
@@ -32,6 +33,7 @@ def fit_zoo(
     *,
     threshold: Threshold = None,
     priors: Priors = "default",
+    recording: str = "auto",
     draws: int = 500,
     chains: int = 2,
     random_seed: RandomSeed = None,
@@ -51,6 +53,11 @@ def fit_zoo(
         splices are slower, and are fitted only when named: ``["*", "mixed_erlang-*"]``.
     threshold, priors
         As for `composite`. A prior applies to every model that has that variable.
+    recording
+        ``"auto"`` acts on what `diagnose` finds: heaps become point masses, rounding becomes
+        intervals, and an abrupt start becomes a truncation point. What `losses` declare wins, and
+        ``zoo.assumptions`` says what was done. ``"stated"`` fits the claims as they are given, and
+        so does ``"auto"`` once you choose the models, the threshold or the priors.
     draws, chains
         The posterior draws kept from each independent chain. They do not limit the precision
         of the evidence, for which each model takes as many particles as it needs.
@@ -72,10 +79,11 @@ def fit_zoo(
         A model that fails has a row that says why. Doubts about the data or the leading models
         are in ``zoo.warnings``, and are issued as `FitWarning`.
     """
-    plan = Plan.of(models, threshold, priors, draws, chains, random_seed)
-    job = plan.job(losses := as_losses(losses))
+    plan = Plan.of(models, threshold, priors, draws, chains, random_seed, recording)
+    claims = recorded(as_losses(losses), plan.recording)
+    job = plan.job(claims.losses)
     with Workers(cores, executor) as workers:
-        zoo = plan.fit(losses, job, workers, checkpoints, progressbar)
+        zoo = plan.fit(claims, job, workers, checkpoints, progressbar)
     for warning in zoo.warnings:
         warn(warning)
     return zoo
@@ -91,6 +99,7 @@ class Plan:
     draws: int
     chains: int
     seed: int
+    recording: str
 
     @classmethod
     def of(
@@ -101,11 +110,17 @@ class Plan:
         draws: int,
         chains: int,
         random_seed: RandomSeed,
+        recording: str,
     ) -> "Plan":
         check_effort(draws, chains)
+        check_recording(recording)
+        # Whoever chose the models, the threshold or the priors gets just what they asked for.
+        is_default = models is None and threshold is None and priors == "default"
+        recording = recording if is_default else "stated"
         if isinstance(priors, Mapping):
             priors = {name: as_prior(name, prior) for name, prior in priors.items()}
-        return cls(model_names(models), threshold, priors, draws, chains, seed_from(random_seed))
+        seed = seed_from(random_seed)
+        return cls(model_names(models), threshold, priors, draws, chains, seed, recording)
 
     def job(self, losses: Losses) -> FitJob:
         blueprints: list[Blueprint] = []
@@ -118,14 +133,15 @@ class Plan:
 
     def fit(
         self,
-        losses: Losses,
+        claims: Recording,
         job: FitJob,
         workers: Workers,
         checkpoints: str | os.PathLike[str] | None,
         progressbar: bool,
     ) -> Zoo:
         fits = run_fits(job, workers, checkpoints, progressbar=progressbar)
-        return Zoo(losses, *fits, self._settings())
+        assumed = {"recording": claims.to_record()} if claims.assumed else {}
+        return Zoo(claims.losses, *fits, self._settings() | assumed)
 
     def _settings(self) -> dict[str, Any]:
         priors = self.priors

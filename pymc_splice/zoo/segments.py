@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from pymc_splice.core.saving import Saveable, nested, unnested
 from pymc_splice.data.losses import Losses, as_losses
+from pymc_splice.data.recording import HOW_TO_UNDO, recorded
 from pymc_splice.doubts import warn
 from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.priors.sets import Priors, Threshold
@@ -99,6 +100,9 @@ class Segments(Saveable):
         shown.insert(0, "best model", table["model"].replace("", "not fitted"))
         shown.insert(0, "claims", table["claims"])
         notes = [f"{label}: {text}" for label, text in table["warning"].items() if text]
+        said = {label: zoo.assumptions[:-1] for label, zoo in self.zoos.items() if zoo.assumptions}
+        notes += [f"{label}: {' '.join(texts)}" for label, texts in said.items()]
+        notes += [HOW_TO_UNDO] * bool(said)
         return "\n".join([shown.to_string(), *(textwrap.fill(note, 100) for note in notes)])
 
 
@@ -109,6 +113,7 @@ def fit_segments(
     models: str | Iterable[str] | None = None,
     threshold: Threshold = None,
     priors: Priors = "default",
+    recording: str = "auto",
     draws: int = 500,
     chains: int = 2,
     random_seed: RandomSeed = None,
@@ -125,8 +130,10 @@ def fit_segments(
         The claims.
     by
         A label for each claim, or for each row of a tally. By default, ``losses.group``.
-    models, threshold, priors, draws, chains, random_seed, cores, executor, checkpoints, progressbar
+    models, threshold, priors, recording, draws, chains, random_seed
         As for `fit_zoo`. Each segment's zoo is the one that `fit_zoo` would give for it.
+    cores, executor, checkpoints, progressbar
+        As for `fit_zoo`.
 
     Returns
     -------
@@ -135,14 +142,15 @@ def fit_segments(
     """
     losses = as_losses(losses)
     rows_of = _rows_by_label(losses.group if by is None else by, losses.n_rows)
-    plan = Plan.of(models, threshold, priors, draws, chains, random_seed)
+    plan = Plan.of(models, threshold, priors, draws, chains, random_seed, recording)
     plan.job(losses)  # Options that suit no segment are an error, and not a row for each.
     zoos, skipped = {}, {}
     fitting = progress("Fitting", len(rows_of) * len(plan.names), show=progressbar)
     with Workers(cores, executor) as workers, fitting as advance:
         for label, rows in rows_of.items():
             try:
-                job = plan.job(own := losses.select(rows))
+                own = recorded(losses.select(rows), plan.recording)
+                job = plan.job(own.losses)
             except InputError as error:
                 skipped[label] = str(error)
                 advance(len(plan.names))

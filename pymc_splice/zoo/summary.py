@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from pymc_splice.core.ensemble import Ensemble, interval
 from pymc_splice.core.fit_set import FitSet
 from pymc_splice.data.losses import Losses
+from pymc_splice.doubts import joined
 from pymc_splice.errors import amount_text
 from pymc_splice.risk import arguments
 
@@ -25,16 +27,23 @@ def averaged(ensemble: Ensemble, mass: float) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, "index", columns=["median", "low", "high", "probability"])
 
 
-def as_text(zoo: FitSet, losses: Losses) -> str:
-    findings = (textwrap.fill(text, 100) for text in _findings(zoo))
-    return "\n".join([_title(zoo, losses), _best(zoo).to_string(), *findings])
+def as_text(zoo: FitSet, losses: Losses, notes: Sequence[str]) -> str:
+    def filled(texts: Sequence[str]) -> list[str]:
+        return [textwrap.fill(text, 100) for text in texts]
+
+    ranking = [_title(zoo, losses), _best(zoo).to_string()]
+    return "\n".join([*filled(_alarms(zoo)), *ranking, *filled(_findings(zoo, notes))])
 
 
-def as_html(zoo: FitSet, losses: Losses) -> str:
-    lines = "".join(f"<li>{html.escape(text)}</li>" for text in _findings(zoo))
-    table = _best(zoo).to_html(border=0, escape=True)
-    title = html.escape(_title(zoo, losses))
-    return f"<div><p><strong>{title}</strong></p>{table}<ul>{lines}</ul></div>"
+def as_html(zoo: FitSet, losses: Losses, notes: Sequence[str]) -> str:
+    opening = [*_alarms(zoo), _title(zoo, losses)]
+    title = "".join(f"<p><strong>{html.escape(text)}</strong></p>" for text in opening)
+    lines = "".join(f"<li>{html.escape(text)}</li>" for text in _findings(zoo, notes))
+    return f"<div>{title}{_best(zoo).to_html(border=0, escape=True)}<ul>{lines}</ul></div>"
+
+
+def _alarms(zoo: FitSet) -> list[str]:
+    return [f"Warning: {doubt}" for doubt in zoo.average.contradictions] if zoo.members else []
 
 
 def _title(zoo: FitSet, losses: Losses) -> str:
@@ -57,12 +66,12 @@ def figures_as_text(models: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(shown, dtype=object).fillna("")
 
 
-def _findings(zoo: FitSet) -> list[str]:
+def _findings(zoo: FitSet, notes: Sequence[str]) -> list[str]:
     table, lines = zoo.table, []
     if not table["probability"].any():
         return ["No model could be fitted. The ranking gives the reasons."]
-    if len(rest := table["probability"].iloc[_MODELS_SHOWN:]):
-        lines.append(f"{len(rest)} more in the ranking, with probability {rest.sum():.3f} in all.")
+    if len(more := table["probability"].iloc[_MODELS_SHOWN:]):
+        lines.append(f"{len(more)} more in the ranking, with probability {more.sum():.3f} in all.")
     if zoo.weights:
         lines.append("The probabilities here are weights set by weighted_by, not by the evidence.")
     for name, (median, low, high, chance) in averaged(zoo.ensemble, 0.9).iterrows():
@@ -73,6 +82,9 @@ def _findings(zoo: FitSet) -> list[str]:
             lines.append(f"{label}: {amount_text(median)} (90% interval {span}){among}.")
     ensemble = Ensemble.of(zoo)
     lines.append(f"Probability of an infinite mean: {ensemble.infinite_mean_probability:.2g}.")
+    if notes:
+        lines.append(" ".join(notes))
     if zoo.failures:
         lines.append(f"Warning: {len(zoo.failures)} of the models could not be fitted.")
-    return lines + ([f"Warning: {ensemble.warning}"] if ensemble.warning else [])
+    rest = joined(doubt for doubt in ensemble.doubts if doubt not in zoo.average.contradictions)
+    return lines + ([f"Warning: {rest}"] if rest else [])

@@ -19,6 +19,7 @@ from pymc_splice.core.saving import Saveable
 from pymc_splice.core.set_format import set_from_groups, set_to_groups
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
+from pymc_splice.data.recording import Recording
 from pymc_splice.doubts import RECORDED, Doubt, Scope, doubts_from_record, doubts_to_record, joined
 from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.families.structure import matching_names
@@ -47,6 +48,8 @@ class Zoo(FitSet, Saveable):
         The priors, threshold, seed, numbers of draws and chains, and versions used.
     doubts, warnings
         Doubts about the data, the best model or the zoo as a whole; and the same as sentences.
+    assumptions
+        What ``recording="auto"`` assumed of the claims, as sentences. ``losses`` declare it.
     failures
         By name, why each model that failed could not be fitted.
     """
@@ -100,6 +103,7 @@ class Zoo(FitSet, Saveable):
         if not self.members:
             reason = next(iter(self.failures.values()))
             return (*found, Doubt.of_fit("failed", f"No model could be fitted. {reason}"))
+        found[:0] = self.average.contradictions
         best = self.ranked.index[0]
         if own := self.own_doubts(best):
             text = f"The best model, {best}, has a warning. {joined(own)}"
@@ -128,9 +132,17 @@ class Zoo(FitSet, Saveable):
         )
         return [*self.doubts, *others]
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self._recording.assumed
+
+    @property
+    def _recording(self) -> Recording:
+        return Recording.from_record(self.losses, self.settings.get("recording"))
+
     @cached_property
     def _data_doubts(self) -> tuple[Doubt, ...]:
-        return diagnose(self.losses).doubts
+        return (*self._recording.doubts, *diagnose(self.losses).doubts)
 
     def with_prior_weights(self, prior_weights: Mapping[str, float]) -> "Zoo":
         """The same fits under other prior weights, by name or pattern, as in `compare`."""
@@ -229,10 +241,10 @@ class Zoo(FitSet, Saveable):
         return Evidence(float(logsumexp(terms)), float(np.linalg.norm(errors)))
 
     def __repr__(self) -> str:
-        return as_text(self, self.losses)
+        return as_text(self, self.losses, self.assumptions)
 
     def _repr_html_(self) -> str:
-        return as_html(self, self.losses)
+        return as_html(self, self.losses, self.assumptions)
 
 
 def _coded(

@@ -39,6 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default, which suits any currency, or goffard to repeat Goffard's paper",
     )
     models.add_argument(
+        "--recording",
+        choices=("auto", "stated"),
+        default="auto",
+        help="auto fits heaps as point masses, rounding as intervals and an abrupt start as a "
+        "truncation, unless you choose models, a threshold or priors; stated fits the claims as "
+        "given (default: auto)",
+    )
+    models.add_argument(
         "--prior-sensitivity",
         action="store_true",
         help="refit under priors half and twice as wide, and show what moves (three times as slow)",
@@ -55,6 +63,7 @@ def run(args: argparse.Namespace) -> None:
         "models": _models(args),
         "threshold": _threshold(args.threshold),
         "priors": args.priors,
+        "recording": args.recording,
         "draws": args.draws,
         "random_seed": args.seed,
         "cores": args.cores,
@@ -67,10 +76,13 @@ def run(args: argparse.Namespace) -> None:
     losses = losses_from(args)
     names = [SAVED_ZOO, *output_names(bool(args.by)), *_SENSITIVITY]
 
+    from pymc_splice.families.capped import checked_cap
     from pymc_splice.zoo.fitting import fit_zoo
     from pymc_splice.zoo.segments import fit_segments
     from pymc_splice.zoo.sensitivity import prior_sensitivity
 
+    if args.largest_possible is not None:
+        checked_cap(args.largest_possible, losses)
     fit: Any = fit_segments if args.by else fit_zoo
     with results_folder(args, names) as folder, dask_client(args.scheduler) as executor:
         result = fit(losses, executor=executor, checkpoints=folder / _CHECKPOINTS, **options)
@@ -94,7 +106,9 @@ def run(args: argparse.Namespace) -> None:
     shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)
 
 
-def _models(args: argparse.Namespace) -> list[str]:
+def _models(args: argparse.Namespace) -> list[str] | None:
+    if not (args.models or args.erlang):
+        return None
     patterns = [part.strip() for given in args.models or ["*"] for part in given.split(",")]
     return [*patterns, "mixed_erlang-*"] if args.erlang else patterns
 

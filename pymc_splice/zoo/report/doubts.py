@@ -19,6 +19,7 @@ def doubts(figures: ZooFigures, *, brief: bool = False) -> list[str]:
     """
     zoo = figures.zoo
     found = [
+        *(doubt.text for doubt in figures.ensemble.contradictions),
         figures.largest.warning,
         # The leading models' own doubts follow, with their probabilities.
         *(doubt.text for doubt in zoo.doubts if doubt.code != "best_model"),

@@ -40,7 +40,7 @@ class ZooReport(ClaimsReport[ZooFigures]):
         return title, f"{claims}, {counted(len(self.zoo), 'model')}"
 
     def answer(self) -> Sequence[str]:
-        return answer(self.figures)
+        return [*answer(self.figures), " ".join(self.zoo.assumptions)]
 
     def highlights(self) -> Sequence[Highlight]:
         rows = {"Tail begins at": "threshold"} if self.figures.tail_start > 0 else {}
@@ -90,5 +90,6 @@ class ZooReport(ClaimsReport[ZooFigures]):
 
 def zoo_facts(zoo: Zoo) -> dict[str, str]:
     settings = {n: _WHEN_UNSET.get(n) if v is None else v for n, v in zoo.settings.items()}
+    settings["recording"] = " ".join(zoo.assumptions[:-1]) or "as stated"
     weights = {**zoo.prior_weights, "others": 1} if zoo.prior_weights else "equal"
     return setting_facts(settings | {"prior_model_weights": weights})

@@ -61,7 +61,10 @@ def test_a_good_fit_draws_no_doubt_but_the_reach_of_the_data(written_zoo):
 
 
 def test_a_bad_best_model_is_called_bad(written_zoo):
-    largest, ordinary, *_ = doubts(figures(written_zoo(alpha=12.0, count=3000)))
+    zoo = written_zoo(alpha=12.0, count=3000)
+    first, largest, ordinary, *_ = doubts(figures(zoo))
+    assert "contradict this fit" in first and first == zoo.warnings[0]
+    assert repr(zoo).startswith("Warning: The claims contradict")
     assert "misfits the largest claims" in largest
     assert "misfit the ordinary claims" in ordinary
 
