@@ -27,11 +27,13 @@ KINDS = {
     "hierarchical_gpd": Kind(f"{_MODELS}.groups.blueprint:HierarchicalBlueprint", "groups"),
     "one_parameter": Kind(f"{_MODELS}.one_parameter.blueprint:OneParameterBlueprint"),
     "aggregate": Kind(f"{_MODELS}.totals.blueprint:AggregateBlueprint", "aggregate"),
+    "tail": Kind(f"{_MODELS}.tail.blueprint:TailBlueprint"),
     "frequency": Kind(f"{_MODELS}.frequency.blueprint:FrequencyBlueprint"),
 }
 CONTENTS = {
     "zoo": "pymc_splice.zoo.zoo:Zoo",
     "segments": "pymc_splice.zoo.segments:Segments",
+    "ladder": f"{_MODELS}.tail.ladder:Ladder",
 }
 
 
