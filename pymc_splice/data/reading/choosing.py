@@ -5,23 +5,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pymc_splice.data.reading.bands import share_of_bands
 from pymc_splice.data.reading.header import YEAR
 from pymc_splice.data.reading.names import names_amount, names_something_else, words
-from pymc_splice.data.reading.spelling import is_missing, spell
-from pymc_splice.data.reading.table import Column, Table, listed
+from pymc_splice.data.reading.spelling import is_missing, is_unit, spell
+from pymc_splice.data.reading.table import Column, Table, listed, quoted
 from pymc_splice.errors import InputError
 
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])?")
+_OPEN = re.compile("(re-?)?open(ed)?|reserved|outstanding|pending|offen", re.IGNORECASE)
 _ROLES = ("censored", "limit", "deductible", "upper")
 
 
-def choose_amount(table: Table, taken: Sequence[Column]) -> Column:
+def choose_amount(table: Table, taken: Sequence[Column], *, bands: bool = False) -> Column:
     """The one column that can be the amount, apart from those `taken` for other purposes."""
     free = [column for column in table.columns if column not in taken]
     is_array = table.unit == "position" and len(table.columns) == len(free) == 1
     if is_array and not names_something_else(free[0].name):
         return free[0]
-    candidates = [column for column in free if _could_be_amount(column)]
+    candidates = amount_candidates(table, taken, bands=bands)
     if len(candidates) == 1:
         return candidates[0]
     if candidates:
@@ -35,18 +37,32 @@ def choose_amount(table: Table, taken: Sequence[Column]) -> Column:
     )
 
 
+def amount_candidates(table: Table, taken: Sequence[Column], *, bands: bool) -> list[Column]:
+    """The columns that could hold amounts or, if asked, the labels of bands of them."""
+    free = [column for column in table.columns if column not in taken]
+    if bands:
+        for column in free:
+            # "Size class" and "loss group" are bands of amounts, and "age group" is not.
+            subject = re.sub("class|group|category|type", "", " ".join(words(column.name)))
+            if not names_something_else(subject) and share_of_bands(column) > 0.5:
+                return [column]
+    return [column for column in free if _could_be_amount(column)]
+
+
 def _could_be_amount(column: Column) -> bool:
     if names_something_else(column.name):
         return False
-    cells = [cell for cell in column.sample() if not is_missing(cell)]
+    cells = [cell for cell in column.sample() if not (is_missing(cell) or is_unit(cell))]
+    if column.broken and not cells:
+        return True
     numbers = [cell for cell in cells if spell(cell)]
     if names_amount(column.name):
         # Even when it is unreadable, so that some other column does not quietly take its place.
         return bool(numbers) or not cells or any(re.match(r"\W*[0-9]", cell) for cell in cells)
-    return 2 * len(numbers) >= max(len(cells), 1) and not _counts_or_labels(numbers)
+    return 2 * len(numbers) >= max(len(cells), 1) and not counts_or_labels(numbers)
 
 
-def _counts_or_labels(cells: list[str]) -> bool:
+def counts_or_labels(cells: list[str]) -> bool:
     """True for flags, years, dates such as 20240131, and serial numbers."""
     if not all(re.fullmatch(r"[0-9]{1,30}(\.0)?", cell) for cell in cells):
         return False
@@ -77,6 +93,12 @@ def unused_column_notes(table: Table, used: Sequence[Column], given: Sequence[st
                 f'Column "{column.name}" was not used. '
                 f'To fit with it, pass --{name[-1]} "{column.name}".'
             )
+        elif name[-1:] == ["status"] and "censored" not in given:
+            if still_open := next(filter(_OPEN.fullmatch, column.sample()), None):
+                notes.append(
+                    f'Column "{column.name}" was not used. If the open claims may still grow, '
+                    f'pass --censored "{column.name}" --censored-value {quoted(still_open)}.'
+                )
         elif name and name[-1] in ("currency", "ccy", "wahrung", "devise", "valuta"):
             texts, _ = column.distinct(np.arange(len(table)))
             if len(found := sorted({text.upper() for text in texts if text})) > 1:

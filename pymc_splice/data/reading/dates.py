@@ -20,13 +20,13 @@ _TIME = (
     r"(?i)(T|,? +|:)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(Z|UTC|GMT|[-+]\d\d:?(\d\d)?)?\s*$"
 )
 _WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? "
-_SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
 def parse_dates(
     table: Table, column: Column, rows: np.ndarray, day_first: bool | None
 ) -> np.ndarray:
-    """The day of each of the rows. A bare year or month stands for its first day."""
+    """The day of each of the rows. A bare year, quarter or month stands for its first day."""
+    column.refuse_broken(rows)
     cells = column.cells
     if pa.types.is_timestamp(cells.type):
         cells = (pc.local_timestamp(cells) if cells.type.tz else cells).cast(
@@ -36,7 +36,7 @@ def parse_dates(
         cells = pc.replace_substring_regex(cells, _TIME, "")
     texts, codes = Column(column.name, cells).distinct(rows)
     orders = (True, False) if day_first is None else (day_first,)
-    readings = [[_parse(text, order) for text in texts] for order in orders]
+    readings = [[_parse(text, order, table.epoch) for text in texts] for order in orders]
     best = min(readings, key=lambda days: days.count(None))
     if None in best:
         wrong = rows[np.array([day is None for day in best])[codes]]
@@ -57,10 +57,12 @@ def parse_dates(
     return np.array(best, "datetime64[D]")[codes]
 
 
-def _parse(text: str, day_first: bool) -> date | None:
+def _parse(text: str, day_first: bool, epoch: date) -> date | None:
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
     if re.fullmatch(r"[1-6][0-9]{4}([.,][0-9]+)?", text):
-        return _SPREADSHEET_EPOCH + timedelta(days=int(text[:5]))
+        return epoch + timedelta(days=int(text[:5]))
+    if quarter := re.fullmatch(r"([0-9]{4})?[-/ ]?q([1-4])(?(1)|[-/ ]?([0-9]{4}))", text):
+        return _date(quarter[1] or quarter[3], str(3 * int(quarter[2]) - 2), "1")
     if compact := re.fullmatch(r"([0-9]{4})([0-9]{2})?([0-9]{2})?(\.0)?", text):
         return _date(compact[1], compact[2] or "1", compact[3] or "1")
     text = re.sub(rf"{_WEEKDAY}|(?<=[0-9])(st|nd|rd|th|er)\b|\b(of|de)\b", " ", text)

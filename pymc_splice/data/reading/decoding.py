@@ -1,6 +1,7 @@
 """Turn the bytes of a text file into UTF-8."""
 
 import codecs
+import re
 
 from pymc_splice.errors import InputError
 
@@ -47,11 +48,21 @@ def to_utf8(data: bytes, encoding: str | None, what: str) -> tuple[bytes, list[s
     # Old DOS programs end a file with Ctrl-Z.
     data = data.removesuffix(b"\x1a")
     if b"\0" in data:
+        data = _without_zero_bytes(data, what)
+        notes.append("The text holds zero bytes (NUL), which were left out.")
+    return data, notes
+
+
+def _without_zero_bytes(data: bytes, what: str) -> bytes:
+    """Databases pad text with them. A whole disk sector of them is data that was lost."""
+    if bytes(512) in data or re.search(rb"[\x01-\x08\x0e-\x19]", data) or not data.strip(b"\0"):
         raise InputError(
             f"{what} is not a text file, or is damaged: it holds zero bytes. "
-            "Give CSV, TSV, .xlsx or Parquet."
+            "Give CSV, TSV, JSON, a workbook or Parquet."
         )
-    return data, notes
+    # Beside a digit, one may stand for another digit, so that cell must stay unreadable.
+    beside_digit = rb"(?<=[0-9])\0+|(?<!\0)\0++(?=[0-9])"
+    return re.sub(beside_digit, "\ufffd".encode(), data).replace(b"\0", b"")
 
 
 def _is_mostly_utf8(data: bytes) -> bool:

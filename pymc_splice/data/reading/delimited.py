@@ -19,6 +19,7 @@ from pymc_splice.data.reading.table import Column, Table, column_name, counted, 
 from pymc_splice.errors import InputError
 
 _LINE_END = r"\r\n|\r|\n"
+_MARKDOWN_RULE = re.compile(rb"(?=.*\|)[ \t]*\|?(?:[ \t]*:?-+:?[ \t]*(?:\||\s*$))+\s*")
 _WORTH_THREADS = 2_000_000
 
 
@@ -26,6 +27,8 @@ def read_delimited(
     data: bytes, wanted: Sequence[str], delimiter: str | None, decimal: str | None
 ) -> Table:
     """The table in some UTF-8 text."""
+    if rule := next(filter(_MARKDOWN_RULE.fullmatch, _head(data)[1:]), None):
+        data, delimiter = _without_markdown(data, is_framed=rule.strip().startswith(b"|")), "|"
     raw_lines = _head(data)
     lines = [line.decode(errors="replace") for line in raw_lines]
     if declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;\t ]*[\r\n]*', lines[0], re.IGNORECASE):
@@ -59,6 +62,20 @@ def read_delimited(
     if b'"' in data:
         _check_no_swallowed_rows(table, delimiter)
     return table
+
+
+def _without_markdown(data: bytes, *, is_framed: bool) -> bytes:
+    """A Markdown table as fields between bars, with each row still on its own line."""
+    lines = []
+    for line in data.splitlines():
+        if _MARKDOWN_RULE.fullmatch(line) or line.lstrip().startswith(b"```"):
+            line = b""
+        line = line.strip().replace(b"\\|", "\u00a6".encode()).replace(b"\\$", b"$")
+        line = re.sub(rb"\*\*|`", b"", line)
+        if is_framed:
+            line = line.removeprefix(b"|").removesuffix(b"|")
+        lines.append(b"|".join(cell.strip() for cell in line.split(b"|")))
+    return b"\n".join(lines)
 
 
 def _head(data: bytes) -> list[bytes]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pymc_splice.data.reading.limits import check_size
 from pymc_splice.data.reading.table import Column, Table, column_name
@@ -28,7 +29,7 @@ def read_parquet(data: bytes, what: str) -> Table:
         stored = file.read(use_threads=False)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{what} is a damaged Parquet file ({error}). Export it again.") from None
-    return _table(list(zip(stored.column_names, stored.columns, strict=True)), "row", first=1)
+    return table_of(_arrow_columns(stored), "row", first=1)
 
 
 def read_object(source: Any) -> Table:
@@ -36,7 +37,7 @@ def read_object(source: Any) -> Table:
     if hasattr(type(source), "coords"):
         source = _flatten_xarray(source)
     if isinstance(source, pa.Table):
-        pairs = list(zip(source.column_names, source.columns, strict=True))
+        pairs = _arrow_columns(source)
     elif hasattr(type(source), "collect_schema"):
         pairs = [(series.name, series.to_arrow()) for series in source.lazy().collect()]
     elif isinstance(source, Mapping) or hasattr(type(source), "columns"):
@@ -50,7 +51,7 @@ def read_object(source: Any) -> Table:
     if hasattr(source, "iloc"):
         levels = [name for name in source.index.names if name and name not in dict(pairs)]
         pairs += [(name, source.index.get_level_values(name)) for name in levels]
-    return _table(pairs, "position", first=0)
+    return table_of(pairs, "position", first=0)
 
 
 def _flatten_xarray(source: Any) -> dict[Any, np.ndarray]:
@@ -65,7 +66,24 @@ def _flatten_xarray(source: Any) -> dict[Any, np.ndarray]:
     return {name: one.values for name, one in {**variables, **source.coords}.items() if one.ndim}
 
 
-def _table(pairs: list[tuple[Any, Any]], unit: str, *, first: int) -> Table:
+def _arrow_columns(table: pa.Table) -> list[tuple[Any, Any]]:
+    """Until pandas registers its types with Arrow, a period is a bare count from 1970."""
+    pairs = []
+    for field, values in zip(table.schema, table.columns, strict=True):
+        stated = {key.decode(): text for key, text in (field.metadata or {}).items()}
+        kind = stated.get("ARROW:extension:name", b"").decode()
+        if kind in ("pandas.period", "pandas.interval"):
+            import pandas as pd
+
+            # Converting an array of its own is the public way to make pandas register them.
+            pa.array(pd.PeriodIndex([], freq="D").array)
+            values = pa.ipc.read_schema(pa.schema([field]).serialize())[0].type.wrap_array(values)
+        pairs.append((field.name, values))
+    return pairs
+
+
+def table_of(pairs: list[tuple[Any, Any]], unit: str, *, first: int) -> Table:
+    """Named columns as a table, whose rows are called `unit` and numbered from `first`."""
     columns = [
         _column(column_name(str(name), at), values) for at, (name, values) in enumerate(pairs)
     ]
@@ -85,6 +103,10 @@ def _column(name: str, values: Any) -> Column:
             f"Cannot read claims from {type(values).__name__}. "
             "Give a file, a data frame or a column of amounts."
         )
+    # Arrow would drop the time zone of categories, and so move some claims by a day.
+    categories = getattr(getattr(values, "dtype", None), "categories", None)
+    if categories is not None and getattr(categories, "tz", None):
+        values = values.astype(categories.dtype)
     try:
         is_arrow = isinstance(values, pa.Array | pa.ChunkedArray)
         cells = values if is_arrow else pa.array(values, from_pandas=True)
@@ -94,11 +116,31 @@ def _column(name: str, values: Any) -> Column:
         cells = cells.combine_chunks()
     if pa.types.is_dictionary(cells.type):
         cells = cells.dictionary.cast(_plain_type(cells.type.value_type)).take(cells.indices)
+    if pa.types.is_run_end_encoded(cells.type):
+        return _column(name, pc.run_end_decode(cells))
+    if getattr(cells.type, "extension_name", "") in ("pandas.period", "pandas.interval"):
+        return _pandas_labels(name, cells)
     if isinstance(cells.type, pa.BaseExtensionType) or _hides_flags(values, cells):
         return mixed_column(name, cells.to_pylist() if is_arrow else list(values))
     if pa.types.is_nested(cells.type) or "binary" in str(cells.type):
-        return mixed_column(name, cells.to_pylist())
+        items = cells.to_pylist()
+        texts = [x.decode(errors="replace") if isinstance(x, bytes) else x for x in items]
+        return mixed_column(name, texts)
     return Column(name, cells.cast(_plain_type(cells.type)))
+
+
+def _pandas_labels(name: str, cells: pa.Array) -> Column:
+    """Intervals and calendar periods as they print, and any other period as its first day."""
+    values = cells.type.to_pandas_dtype().__from_arrow__(cells)
+    if getattr(values, "freqstr", "M") not in ("Y-DEC", "Q-DEC", "M"):
+        return Column(name, pa.array(values.start_time, from_pandas=True))
+    return mixed_column(
+        name,
+        [
+            None if absent else str(value)
+            for value, absent in zip(values, values.isna(), strict=True)
+        ],
+    )
 
 
 def _hides_flags(values: Any, cells: pa.Array) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from pymc_splice.data.reading.names import names_amount
-from pymc_splice.data.reading.spelling import is_missing, is_unlimited, spell, tidy
+from pymc_splice.data.reading.spelling import is_missing, is_unit, is_unlimited, spell, tidy
 from pymc_splice.data.reading.table import counted, name_key, quoted
 
 HEAD_ROWS = 200
@@ -55,6 +55,8 @@ def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str] = ()) -> in
     scores: dict[tuple[str, ...], tuple[bool, int, bool, int]] = {}
     claims_above = 0
     for position, row in enumerate(rows):
+        if position and _are_units(row, rows[position - 1], numeric):
+            continue
         has_wanted = bool(keys) and any(name_key(cell) in keys for cell in row.cells if cell)
         has_amount = any(names_amount(row.cells[at]) for at in row.names & numeric)
         only_years = all(YEAR.fullmatch(row.cells[at]) for at in row.numbers)
@@ -69,6 +71,14 @@ def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str] = ()) -> in
         elif row.numbers & numeric and 2 * len(row.filled) > usual:
             claims_above += not (row.names & numeric)
     return max(scores.values())[-1] if scores else None
+
+
+def _are_units(row: _Row, above: _Row, numeric: set[int]) -> bool:
+    """Whether the row only gives the units of the names above it."""
+    units = {at for at in row.filled & numeric if is_unit(row.cells[at])}
+    named = {at for at in row.filled if not is_missing(row.cells[at])}
+    is_below_names = named <= above.names and len(above.filled) > 1
+    return bool(units) and is_below_names and row.numbers <= units
 
 
 def _numeric_columns(rows: list[_Row]) -> set[int]:

@@ -19,6 +19,14 @@ _OTHER_QUANTITY = re.compile(
     r"age|weight|rate|ratio|percent|pct|duration|delay|lat|lon|latitude|longitude|group|region|"
     r"policy|police|selbstbehalt|franchise"
 )
+_SUMS = ("losses", "total losses", "schaden")
+_COUNT = re.compile(
+    r"((n|no|nr|nb|num|number|count|cnt|freq|frequency|anzahl|nombre|aantal|antal|numero|total) ?"
+    r"(of|de|der)? ?)?(claims|losses|cases|obs|observations|records|events|schaden|sinistres)"
+    r"|(claims?|loss(es)?|schaden)? ?(counts?|cnt|freq|frequency|nb|anzahl)"
+    r"|n|nb|num|number|tally|qty|quantity|occurrences|times|haufigkeit|nombre|effectifs?|aantal|"
+    r"antal|frequence|frecuencia|件数"
+)
 
 
 def words(name: str) -> list[str]:
@@ -27,6 +35,12 @@ def words(name: str) -> list[str]:
     letters = unicodedata.normalize("NFKD", re.sub(r"(?<=\w) ?#|^#$|°", " no ", spaced))
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return re.findall(r"[^\W\d_]+", bare.casefold())
+
+
+def names_count(name: str) -> bool:
+    """True for names such as "count" and "No. of claims", and false for "claim no"."""
+    spoken = " ".join(words(name))
+    return bool(_COUNT.fullmatch(spoken)) and spoken not in _SUMS
 
 
 def names_amount(name: str) -> bool:

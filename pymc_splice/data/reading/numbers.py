@@ -1,13 +1,22 @@
 """Read a column of numbers in one convention, settled by the column as a whole."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pymc_splice.data.reading.spelling import Spelling, is_unlimited, same_currency, spell
+from pymc_splice.data.reading.spelling import (
+    OTHER_DIGITS,
+    Spelling,
+    is_unlimited,
+    plain_digits,
+    same_currency,
+    spell,
+)
 from pymc_splice.data.reading.table import Column, Table, quoted
 from pymc_splice.errors import InputError
 
@@ -22,18 +31,64 @@ class Numbers:
     decimal: str | None = None
 
 
+@dataclass(frozen=True)
+class Marks:
+    """A decimal mark, and the cell that it was guessed from if no other cell backs it."""
+
+    decimal: str
+    doubtful: str
+
+
+def thousands_marks(columns: Sequence[Column], telltale: str) -> Marks | None:
+    """The mark that a cell proves, or else that of a cell like 5,000 with the telltale digits."""
+    cells = [cell for column in columns if column.is_text for cell in _text_only(column).sample()]
+    spelled = [(cell, spelling) for cell in cells if (spelling := spell(cell))]
+    if proved := {spelling.marks for _, spelling in spelled if len(spelling.marks) == 1}:
+        return Marks(proved.pop(), "") if len(proved) == 1 else None
+    bare = any(not s.two_ways and s.digits != "0" for _, s in spelled)
+    for cell, spelling in spelled:
+        if spelling.two_ways and re.search(telltale, spelling.digits):
+            return Marks("." if "," in spelling.digits else ",", "" if bare else cell)
+    return None
+
+
 def parse_numbers(
     table: Table, column: Column, decimal: str | None, *, likely: str | None = None
 ) -> Numbers:
     """Read a column. `likely` is the decimal mark to use if the column does not settle it."""
     if not column.is_text:
         return Numbers(_stored_numbers(column))
+    if (
+        column.letters.max(initial=0) > 127
+        and pc.any(pc.match_substring_regex(column.cells, OTHER_DIGITS)).as_py()
+    ):
+        texts = [cell and plain_digits(cell) for cell in column.cells.to_pylist()]
+        column = replace(column, cells=pa.array(texts, pa.large_string()))
     if column.stored is None:
         return _plain(column.cells, decimal) or _spelled(table, column, decimal, likely)
-    is_text = np.isnan(column.stored)
-    text_only = Column(column.name, pc.if_else(is_text, column.cells, None))
-    numbers = _spelled(table, text_only, decimal, likely)
-    return Numbers(np.where(is_text, numbers.values, column.stored), numbers.decimal)
+    numbers = _spelled(table, _text_only(column), decimal, likely)
+    values = np.where(np.isnan(column.stored), numbers.values, column.stored)
+    return Numbers(values, numbers.decimal)
+
+
+def matched(values: np.ndarray, amount: np.ndarray, columns: Sequence[Column]) -> np.ndarray:
+    """The values, with the amount in place of any that equals it in the coarser column's type."""
+    widths = [
+        column.cells.type.bit_width for column in columns if pa.types.is_floating(column.cells.type)
+    ]
+    if (width := min(widths, default=64)) == 64:
+        return values
+    with np.errstate(over="ignore"):
+        narrow = amount.astype(f"float{width}")
+        return np.where(
+            (values.astype(narrow.dtype) == narrow) & np.isfinite(narrow), amount, values
+        )
+
+
+def _text_only(column: Column) -> Column:
+    if column.stored is None:
+        return column
+    return Column(column.name, pc.if_else(np.isnan(column.stored), column.cells, None))
 
 
 def _holds_numbers(kind: pa.DataType) -> bool:
@@ -49,8 +104,11 @@ def _stored_numbers(column: Column) -> np.ndarray:
             f'Column "{column.name}" holds values of type {cells.type}, not numbers. '
             "Name another column."
         )
-    if pa.types.is_decimal(cells.type):
-        # Arrow's direct cast can miss the nearest float, and point masses must match exactly.
+    if pa.types.is_float16(cells.type):
+        return cells.to_numpy(zero_copy_only=False).astype(float)
+    if pa.types.is_decimal(cells.type) or pa.types.is_float32(cells.type):
+        # Point masses and truncations must match exactly, but the direct cast of a decimal can
+        # miss the nearest float, and that of a float32 turns 0.7 into 0.699999988.
         cells = cells.cast(pa.large_string())
     return cells.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False)
 

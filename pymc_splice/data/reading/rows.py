@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pymc_splice.data.reading.names import names_amount
-from pymc_splice.data.reading.spelling import is_missing
+from pymc_splice.data.reading.spelling import is_missing, is_unit
 from pymc_splice.data.reading.table import Column, Table, column_name, counted, quoted
 from pymc_splice.data.reading.total_rows import leave_out_totals
 from pymc_splice.errors import InputError
@@ -20,26 +20,54 @@ _FOOT_ROWS = 12
 
 
 def claim_rows(
-    table: Table, column: Column, values: np.ndarray, total_row: bool | None
+    table: Table,
+    column: Column,
+    values: np.ndarray,
+    total_row: bool | None,
+    *,
+    may_end_in_sum: bool = True,
 ) -> np.ndarray:
-    """A mask of the rows that hold data. What else was found goes in the table's notes."""
+    """A mask of the rows that hold data. What else was found goes in the table's notes.
+
+    Without `may_end_in_sum`, a last row is never a total for its value alone.
+    """
     keep = np.ones(len(table), bool)
     unread = np.flatnonzero(np.isnan(values))
     empty = _empty_rows(table, column, unread)
     keep[empty] = False
     if not keep.any():
         return keep
+    _leave_out_units(table, keep)
     unread = unread[keep[unread]]
     texts, codes = column.distinct(unread)
     is_header = np.array([column_name(text, -1) == column.name for text in texts], bool)
     table.leave_out(keep, unread[is_header[codes]], "repeated header")
     table.leave_out(keep, _footnotes(table, values, keep), "footnote")
     _refuse_second_header(table, column, unread[keep[unread]], keep)
-    leave_out_totals(table, values, keep, total_row)
+    leave_out_totals(table, values, keep, total_row, may_end_in_sum)
     inside = empty[(empty > keep.argmax()) & (empty < len(keep) - keep[::-1].argmax())]
     if inside.size and keep.any():
         table.notes.append(f"Skipped {counted(inside.size, 'empty row')} ({table.where(inside)}).")
     return keep
+
+
+def _leave_out_units(table: Table, keep: np.ndarray) -> None:
+    """A first row with no figure in it, and with a unit above a column of figures."""
+    if table.unit == "position" and len(table.columns) == 1:
+        return
+    top = int(keep.argmax())
+    cells, below = table.row(top), [column.sample()[1:4] for column in table.columns]
+    units = [
+        cell
+        for cell, others in zip(cells, below, strict=True)
+        if is_unit(cell) and any(map(str.isdigit, "".join(others)))
+    ]
+    if units and not any(map(str.isdigit, "".join(cell for cell in cells if not is_unit(cell)))):
+        keep[top] = False
+        table.notes.append(
+            f"Skipped a row of units ({table.where([top])}). The numbers were read as they are "
+            f"written, in {quoted(units[0])}."
+        )
 
 
 def _refuse_second_header(table: Table, column: Column, rows: np.ndarray, keep: np.ndarray) -> None:
@@ -61,6 +89,8 @@ def _refuse_second_header(table: Table, column: Column, rows: np.ndarray, keep: 
 
 
 def _empty_rows(table: Table, column: Column, rows: np.ndarray) -> np.ndarray:
+    if column.broken:
+        rows = np.setdiff1d(rows, list(column.broken))
     if len(table.columns) == 1:
         # A lone column of an array has no layout, so its gaps are missing values.
         if not column.is_text or table.unit == "position":

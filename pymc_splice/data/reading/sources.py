@@ -20,20 +20,21 @@ from pymc_splice.data.reading.decoding import to_utf8
 from pymc_splice.data.reading.delimited import read_delimited
 from pymc_splice.data.reading.frames import read_object, read_parquet
 from pymc_splice.data.reading.limits import check_size
+from pymc_splice.data.reading.records import read_json
+from pymc_splice.data.reading.sheets import ods_sheets, xls_sheets, xlsx_sheets
 from pymc_splice.data.reading.table import Table
-from pymc_splice.data.reading.workbook import read_workbook
+from pymc_splice.data.reading.workbook import SheetReader, read_workbook
 from pymc_splice.errors import InputError
 
 _BEST_RATIO = 1040
 _CHUNK = 1 << 26
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ\0": lzma}
 _FOREIGN = {
-    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     rb"%PDF-": "a PDF document",
     rb"\x89HDF|CDF[\x01\x02]": "a netCDF file",
     rb"(?i)\s*<(\?xml|!doctype|html|table)": "HTML or XML",
-    rb'\s*(\[\s*[\[{]|\{\s*"|\[[-0-9.,\s]+\]\s*$)': "JSON",
 }
+_JSON = rb'\s*(\[\s*[\[{]|\{\s*"|\[[-+0-9.,eEnul\s]+\]\s*$)'
 
 
 def open_table(
@@ -50,9 +51,9 @@ def open_table(
         getattr(source, "read", None)
     )
     data, what = _load(source) if is_file else (b"", "The table")
-    data, is_workbook = _unpack(data, what)
-    if is_workbook:
-        return read_workbook(data, what, sheet, wanted)
+    data, sheets_of = _unpack(data, what)
+    if sheets_of:
+        return read_workbook(data, sheets_of, what, sheet, wanted)
     if sheet is not None:
         raise InputError(f"{what} is not a workbook, so it has no sheets. Leave out --sheet.")
     if not is_file:
@@ -65,7 +66,10 @@ def open_table(
     data, notes = to_utf8(data, "utf-8" if isinstance(source, io.TextIOBase) else encoding, what)
     if not data or data.isspace():
         raise InputError(f"{what} is empty. Give a file with a column of amounts.")
-    table = read_delimited(data, wanted, delimiter, decimal)
+    if re.match(_JSON, data):
+        table = read_json(data, what)
+    else:
+        table = read_delimited(data, wanted, delimiter, decimal)
     check_size(what, rows=len(table))
     table.notes[:0] = notes
     return table
@@ -115,8 +119,8 @@ def _drain(stream: Any, what: str) -> bytes:
     return b"".join(chunks)
 
 
-def _unpack(data: bytes, what: str) -> tuple[bytes, bool]:
-    """The bytes without their compression, and whether they are a workbook."""
+def _unpack(data: bytes, what: str) -> tuple[bytes, SheetReader | None]:
+    """The bytes without their compression, and their reader if they are a workbook."""
     try:
         for start, packer in _PACKERS.items():
             if re.match(start, data):
@@ -128,19 +132,21 @@ def _unpack(data: bytes, what: str) -> tuple[bytes, bool]:
                     data = _drain(stream, f"{what}, unpacked,")
                 break
         if not data.startswith(b"PK\x03\x04"):
-            return data, False
+            return data, xls_sheets if data.startswith(b"\xd0\xcf\x11\xe0") else None
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(f"{what}, unpacked,", size=sum(one.file_size for one in archive.infolist()))
             names = [name for name in archive.namelist() if not re.search("^__MACOSX|/$", name)]
             if "xl/workbook.xml" in names:
-                return data, True
+                return data, xlsx_sheets
+            if {"content.xml", "mimetype"} <= set(names):
+                return data, ods_sheets
             if len(names) != 1:
                 raise InputError(
-                    f"{what} is an archive of {len(names)} files, and not an .xlsx workbook. "
+                    f"{what} is an archive of {len(names)} files, and not a workbook. "
                     "Unpack it, or save the claims as CSV or .xlsx."
                 )
             with archive.open(names[0]) as stream:
-                return _drain(stream, f"{what}, unpacked,"), False
+                return _drain(stream, f"{what}, unpacked,"), None
     except (
         OSError,
         EOFError,

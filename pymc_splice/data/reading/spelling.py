@@ -22,6 +22,13 @@ _TIDY = str.maketrans(
     | dict.fromkeys("\u2019\u02bc", "'")
     | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
 )
+# Full-width, Arabic and Persian digits, and the marks that go with them.
+_PLAIN_DIGITS = str.maketrans(
+    {chr(zero + digit): str(digit) for zero in (0xFF10, 0x660, 0x6F0) for digit in range(10)}
+    | {chr(ord(mark) + 0xFEE0): mark for mark in "$()+,-./:<=>~"}
+    | {"\uffe1": "£", "\uffe5": "¥", "\u301c": "~", "\u066b": ".", "\u066c": ","}
+)
+OTHER_DIGITS = f"[{''.join(map(chr, _PLAIN_DIGITS))}]"
 _PARTS = re.compile(
     r"(?P<before>[^0-9]*?)(?P<digits>(?:(?<![^\W\d])[.,])?[0-9](?:[0-9.,' ]*[0-9])?)"
     r"(?P<exponent>[eE][-+]?[0-9]{1,3})?(?P<after>[^0-9]*)"
@@ -30,6 +37,14 @@ _LONGEST = 400
 _SIGNS = {"#": False, "+#": False, "#+": False, "-#": True, "#-": True, "(#)": True}
 _MISSING = re.compile(
     r"|[-.?]{1,2}|n\.?/?a\.?|nan|nat|null|none|nil|missing|unknown|<na>|\\n|#[a-z/0]+[!?]?",
+    re.IGNORECASE,
+)
+_ERROR = re.compile(r"#[a-z/0]+[!?]?", re.IGNORECASE)
+_SCALE = r"'?000'?s?|k|m|mn|bn|t|tsd|mio|mill|thousands?|millions?|billions?"
+_UNIT = re.compile(
+    rf"(?:in |(?:{_SCALE})\.? ?(?:of )?)*"
+    rf"(?:{_CURRENCY.pattern}|dollars?|pounds?|kroner|kronor|francs?|yen|currency|{_SCALE})"
+    rf"(?: ?(?:{_SCALE}))?",
     re.IGNORECASE,
 )
 _UNLIMITED = re.compile(r"\+?(inf|infinity|∞)|unlimited|no limit", re.IGNORECASE)
@@ -65,10 +80,15 @@ def tidy(cell: str) -> str:
     return (cell.replace("\t", " ") if cell.isascii() else cell.translate(_TIDY)).strip()
 
 
+def plain_digits(cell: str) -> str:
+    """The cell with ASCII digits and marks."""
+    return cell if cell.isascii() else cell.translate(_PLAIN_DIGITS)
+
+
 @lru_cache(maxsize=4096)
 def spell(cell: str) -> Spelling | None:
     """Take a number apart, or give None for anything else."""
-    text = tidy(cell)
+    text = plain_digits(tidy(cell))
     if len(text) > _LONGEST:
         return None
     if text.startswith('="') and text.endswith('"'):
@@ -99,6 +119,19 @@ def is_missing(cell: str) -> bool:
     text = tidy(cell)
     # The accounting format shows "$ -" for nothing, but "EUR" alone may be a column's name.
     return bool(_MISSING.fullmatch(text)) or _CURRENCY.sub("", text).strip() == "-"
+
+
+def is_error(cell: str) -> bool:
+    """True for what a spreadsheet shows in place of a result, such as #REF!."""
+    return bool(_ERROR.fullmatch(cell))
+
+
+def is_unit(cell: str) -> bool:
+    """True for a cell such as "EUR", "(£000)" or "in thousands", or "[any unit]"."""
+    text = tidy(cell)
+    if len(text) > 40 or (spell(text) and "000" not in re.findall("[0-9]+", text)[:1]):
+        return False
+    return bool(_UNIT.fullmatch(text.strip("()[] ")) or re.fullmatch(r"\[\D+\]", text))
 
 
 def is_unlimited(cell: str) -> bool:

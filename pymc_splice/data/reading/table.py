@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,8 @@ from pymc_splice.errors import InputError
 
 _SHOWN = 5
 _SAMPLED = 200
+# Day 0 of most spreadsheets.
+EPOCH = date(1899, 12, 30)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,8 @@ class Column:
     name: str
     cells: pa.Array
     stored: np.ndarray | None = None
+    # By row, each cell of a sheet that is empty here because it holds an error or no result.
+    broken: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def is_text(self) -> bool:
@@ -46,6 +51,16 @@ class Column:
         spread = np.linspace(0, count - 1, min(count, _SAMPLED)).astype(int)
         return [text for text in filled.texts(np.union1d(range(min(count, 20)), spread)) if text]
 
+    def refuse_broken(self, rows: np.ndarray) -> None:
+        """Taken for an empty cell, a broken one would lose a limit, a flag or a claim."""
+        if self.broken and (wrong := np.intersect1d(list(self.broken), rows)).size:
+            shown = "; ".join(self.broken[row] for row in wrong[:_SHOWN].tolist())
+            raise InputError(
+                f'Column "{self.name}" has {counted(wrong.size, "cell")} without a value: {shown}'
+                f"{'; ...' if wrong.size > _SHOWN else ''}. Open the workbook in a spreadsheet "
+                "program, correct any errors and save it, which stores the formulas' results."
+            )
+
     def distinct(self, rows: np.ndarray) -> tuple[list[str], np.ndarray]:
         """The different texts in some rows, and which of them each row holds."""
         encoded = pc.dictionary_encode(self.cells.take(rows), null_encoding="encode")
@@ -62,6 +77,7 @@ class Table:
     locate: Callable[[np.ndarray], np.ndarray]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    epoch: date = EPOCH
 
     def __len__(self) -> int:
         return len(self.columns[0].cells) if self.columns else 0

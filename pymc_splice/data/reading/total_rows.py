@@ -24,7 +24,7 @@ _MOST_SUMMARIES = 12
 
 
 def leave_out_totals(
-    table: Table, values: np.ndarray, keep: np.ndarray, total_row: bool | None
+    table: Table, values: np.ndarray, keep: np.ndarray, total_row: bool | None, may_end_in_sum: bool
 ) -> None:
     """Clear `keep` at totals and subtotals. `total_row` says if the last row is one."""
     if total_row is False or not keep.any():
@@ -35,7 +35,7 @@ def leave_out_totals(
         if total_row:
             table.leave_out(keep, foot[keep[foot]], "total row")
         else:
-            _leave_out_foot(table, values, keep)
+            _leave_out_foot(table, values, keep, may_end_in_sum)
 
 
 def _is_sum(value: float | np.ndarray, total: float | np.ndarray) -> np.ndarray:
@@ -120,7 +120,9 @@ def _refuse_wrong_subtotals(table: Table, rows: np.ndarray, counts: np.ndarray) 
         )
 
 
-def _leave_out_foot(table: Table, values: np.ndarray, keep: np.ndarray) -> None:
+def _leave_out_foot(
+    table: Table, values: np.ndarray, keep: np.ndarray, may_end_in_sum: bool
+) -> None:
     """Totals at the foot that have no label, and labelled rows that are not the sum."""
     rows = np.flatnonzero(keep)
     summaries: list[int] = []
@@ -134,7 +136,11 @@ def _leave_out_foot(table: Table, values: np.ndarray, keep: np.ndarray) -> None:
         )
         return
     total = np.sum(values, where=keep & ~np.isnan(values))
-    if len(rows) < 3 or not _is_sum(values[rows[-1]], total - values[rows[-1]]):
+    if (
+        len(rows) < 3
+        or not may_end_in_sum
+        or not _is_sum(values[rows[-1]], total - values[rows[-1]])
+    ):
         return
     # A few round claims can add up by chance, so then the row must also look like a total.
     is_bare = _is_bare(table.row(rows[-1]))

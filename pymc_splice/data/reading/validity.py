@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pymc_splice.data.reading.spelling import is_missing
+from pymc_splice.data.reading.spelling import is_error, is_missing
 from pymc_splice.data.reading.table import Column, Table, counted, quoted
 from pymc_splice.errors import InputError
 
@@ -24,8 +24,11 @@ def refuse_garbled(
     would bias the fit.
     """
     unread = np.flatnonzero(keep & np.isnan(values))
+    column.refuse_broken(unread)
     texts, codes = column.distinct(unread)
-    filled = np.array([not is_missing(text) for text in texts], bool)[codes]
+    # Where an empty cell means "no limit", a spreadsheet's #N/A must not pass for one.
+    strict = drop_words is None
+    filled = np.array([not is_missing(t) or (strict and is_error(t)) for t in texts], bool)[codes]
     figures = filled & np.array([any(map(str.isdigit, text)) for text in texts], bool)[codes]
     wrong = unread[figures if drop_words else filled]
     or_drop = "" if drop_words is None else ", or pass --drop-invalid"
@@ -43,6 +46,7 @@ def valid_rows(
     keep: np.ndarray,
     drop_invalid: bool,
     noun: str,
+    counts: np.ndarray | None = None,
 ) -> np.ndarray:
     """The positions of the kept rows that have none of the faults."""
     valid = keep.copy()
@@ -62,6 +66,10 @@ def valid_rows(
     if found:
         dropped = keep.sum() - valid.sum()
         table.notes.append(f"Left out {dropped:,} of {counted(keep.sum(), 'row')}: {found}.")
+        if counts is not None and (
+            claims := int(counts[keep & ~valid & (counts < np.inf)].clip(0).sum())
+        ):
+            table.notes[-1] += f" They held {counted(claims, 'claim')}."
     return np.flatnonzero(valid)
 
 

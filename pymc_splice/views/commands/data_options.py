@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from pymc_splice.data.losses import Losses
 
 _COLUMNS = {
-    "column": "the amounts (needed if several columns could be)",
+    "column": "the amounts, or bands such as 500-999 (needed if several columns could be)",
+    "count": "the number of claims in each row, if the table is a tally of amounts or bands",
     "censored": "true/false, yes/no or 1/0: true where the loss is at least its amount",
     "limit": "policy limits; a claim that equals its limit is censored",
     "upper": "upper bounds; the loss lies between its amount and the bound",
@@ -27,7 +28,7 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         "file",
         nargs="?",
         metavar="FILE",
-        help="claims as CSV, TSV, .xlsx or Parquet, or - for standard input",
+        help="claims as CSV, TSV, JSON, .xlsx, .xls, .ods or Parquet, or - for standard input",
     )
     parser.add_argument(
         "--example", metavar="NAME", help="use example claims instead of a file: danish"
@@ -35,6 +36,20 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
     columns = parser.add_argument_group("columns, each by its name or its number from 1")
     for name, meaning in _COLUMNS.items():
         columns.add_argument(f"--{name}", metavar="COLUMN", help=meaning)
+    columns.add_argument(
+        "--no-count",
+        dest="count",
+        action="store_const",
+        const=False,
+        help="each row is one claim, though the table looks like a tally",
+    )
+    columns.add_argument(
+        "--censored-value",
+        action="append",
+        metavar="VALUE",
+        help="the status in the --censored column that marks a censored claim, such as open "
+        "(may be repeated)",
+    )
 
     recording = parser.add_argument_group("how the claims were recorded")
     for end, side in (("low", "below"), ("high", "above")):
@@ -112,6 +127,7 @@ def losses_from(args: argparse.Namespace) -> "Losses":
     options = {name: getattr(args, name) for name in _COLUMNS} | format_options(args)
     options |= {
         "truncation": (args.truncation_low, args.truncation_high),
+        "censored_value": args.censored_value,
         "resolution": args.resolution,
         "point_masses": args.point_mass,
         "add_deductible": args.add_deductible,

@@ -98,7 +98,7 @@ def test_a_bare_sum_in_one_column_can_be_settled_either_way():
         ("id,year\n7,2001\n90,2002\n", "No column looks like amounts"),
         ("a,b,c\n1,2001,20200131\n2,1999,20210101\n3,2001,20190505\n", "No column looks like"),
         ("paid,x\n12k,5\n13k,70\n", "Several columns"),
-        ('[{"paid": 1}]', "JSON"),
+        ('[{"paid": 1}', "JSON"),
         (FILE.replace("\n3", "\n,Subtotal,999\n3"), r"called a total \(line 4\)"),
         ("<html><table>", "HTML"),
     ],
