@@ -181,6 +181,10 @@ class Ensemble(Priceable):
     def law_shape(self) -> tuple[int, ...]:
         return tuple(len(labels) for labels in self.law_coords.values())
 
+    def in_blocks(self, compute: Callable[["Ensemble"], np.ndarray], axis: int = 0) -> np.ndarray:
+        """compute(self). An ensemble of very many laws joins its blocks' results along `axis`."""
+        return compute(self)
+
     def weighted(self, draws: int = _ZOO_DRAWS, *, least: float = _NEGLIGIBLE) -> list[Batch]:
         """About this many draws, with each model of probability `least` or more at its own."""
         kept = [m for m in self.members if m.probability >= least] or [self.members[0]]

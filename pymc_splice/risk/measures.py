@@ -190,7 +190,8 @@ def _figure(
     if not ensemble.draw_shape:
         values = ensemble.each_draw(figure, *spread)[0]
     elif predictive:
-        values = _predicted(ensemble, figure, spread, np.broadcast_to(needs_mean, shape))
+        is_open = np.broadcast_to(needs_mean, shape)
+        values = ensemble.in_blocks(lambda block: _predicted(block, figure, spread, is_open))
     else:
         values = ensemble.each_draw(figure, *spread)
         if len(ensemble.members) > 1:

@@ -160,6 +160,7 @@ def read_losses(
         flags = at_limit(table, columns["limit"], bounds["limit"], amount, rows, flags)
     groups = parse_groups(table, columns["group"], rows) if "group" in columns else None
     dates = parse_dates(table, columns["date"], rows, day_first) if "date" in columns else None
+    table.claims_at = rows
     picked = slice(None) if len(rows) == len(table) else rows
     own_lows = np.maximum(low, own_low)[picked] if "deductible" in bounds else low[0]
     return Losses(
@@ -286,6 +287,21 @@ def read_columns(
     return Columns(found, tuple(table.notes))
 
 
+def open_claims(
+    source: Any,
+    names: Sequence[Any],
+    *,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    **_: Any,
+) -> tuple[Table, str | None]:
+    """A table that `read_losses` takes, for readers of its other columns, and the decimal mark."""
+    decimal = _decimal_mark(decimal)
+    return _open(source, names, sheet, encoding, delimiter, decimal), decimal
+
+
 def _decimal_mark(decimal: str | None) -> str | None:
     if decimal not in (None, *_DECIMALS, *_DECIMALS.values()):
         raise unknown_name("decimal mark", decimal, _DECIMALS)
@@ -300,6 +316,8 @@ def _open(
     delimiter: str | None,
     decimal: str | None,
 ) -> Table:
+    if isinstance(source, Table):
+        return source
     if not all(isinstance(name, str | int | np.integer) for name in names):
         raise InputError("Give each column by its name or number. For arrays, use ps.Losses.")
     if delimiter is not None:

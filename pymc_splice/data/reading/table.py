@@ -77,6 +77,8 @@ class Table:
     locate: Callable[[np.ndarray], np.ndarray]
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    # The rows in which `read_losses` found its claims.
+    claims_at: np.ndarray = field(default_factory=lambda: np.empty(0, int))
     epoch: date = EPOCH
 
     def __len__(self) -> int:
