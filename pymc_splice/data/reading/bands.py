@@ -14,6 +14,7 @@ from pymc_splice.data.reading.spelling import is_missing, is_unlimited, plain_di
 from pymc_splice.data.reading.table import Column, Table, quoted
 from pymc_splice.errors import InputError
 
+ROUND_END = r"(000|999)$"
 _UNDER = r"(?:<=?|≤|under|below|less than|up ?to|bis(?: unter| zu)?|unter|moins de|jusqu'à)"
 _OVER = r"(?:>=?|≥|over|above|(?:more|greater) than|at least|from|between|über|ab|von|plus de|de)"
 _AND_OVER = r"(?:\+|plus|(?:(?:and|or|&|und|et) ?)?(?:over|above|more|up|greater|higher|mehr|plus))"
@@ -57,6 +58,10 @@ def band_columns(table: Table, taken: Sequence[Column]) -> tuple[Column, Column]
     return (low[0], high[0]) if len(low) == len(high) == 1 and low != high else None
 
 
+def is_band(cell: str) -> bool:
+    return not spell(cell) and any(map(str.isdigit, cell)) and bool(_ends(cell))
+
+
 def share_of_bands(column: Column) -> float:
     """The share of a column's cells that are labels of bands."""
     if not column.is_text:
@@ -65,7 +70,7 @@ def share_of_bands(column: Column) -> float:
     # The one open band of a long tally is near its foot.
     cells = [*column.sample(), *filter(None, column.texts(range(max(size - 5, 20), size)))]
     pluses = sum(cell.endswith("+") and bool(spell(cell)) for cell in cells)
-    labels = sum(not spell(cell) and bool(_ends(cell)) for cell in cells)
+    labels = sum(map(is_band, cells))
     # Some ledgers write every number with its sign behind it.
     return (labels + (pluses if 2 * pluses < len(cells) else 0)) / max(len(cells), 1)
 
@@ -82,7 +87,7 @@ def parse_bands(
         columns = [_column(lower.name, ends, codes) for ends in sides]
     else:
         columns = [lower, upper]
-    if decimal is None and (marks := thousands_marks(columns, r"(000|999)\b")):
+    if decimal is None and (marks := thousands_marks(columns, ROUND_END)):
         decimal = marks.decimal
         if marks.doubtful:
             table.notes.append(
@@ -162,8 +167,8 @@ def _with_open_ends(
     lower: Column, upper: Column, low: np.ndarray, high: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """In a table of bands, the first may have no lower end and the last no upper end."""
-    is_band = high > low
-    if not is_band.any() or np.any(high == low):
+    whole = high > low
+    if not whole.any() or np.any(high == low):
         return low, high
 
     def blank(column: Column, values: np.ndarray) -> np.ndarray:
@@ -171,9 +176,9 @@ def _with_open_ends(
         is_blank = [is_missing(text) or bool(_OPEN_END.fullmatch(text)) for text in texts]
         return np.array(is_blank)[codes] & np.isnan(values)
 
-    low[blank(lower, low) & (high <= low[is_band].min())] = 0
+    low[blank(lower, low) & (high <= low[whole].min())] = 0
     unbounded = blank(upper, high) & ~np.isnan(low)
     # Elsewhere an empty bound marks an exact amount, as it does for single claims.
     if np.unique(low[unbounded]).size == 1:
-        high[unbounded & (low > low[is_band].max())] = np.inf
+        high[unbounded & (low > low[whole].max())] = np.inf
     return low, high

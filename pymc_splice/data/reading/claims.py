@@ -9,11 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_splice.data.losses import Losses, truncation_bounds
-from pymc_splice.data.reading.bands import band_columns, close_gaps, parse_bands, share_of_bands
+from pymc_splice.data.reading.bands import (
+    ROUND_END,
+    band_columns,
+    close_gaps,
+    parse_bands,
+    share_of_bands,
+)
 from pymc_splice.data.reading.choosing import choose_amount, unused_column_notes
 from pymc_splice.data.reading.dates import parse_dates
 from pymc_splice.data.reading.labels import parse_flags, parse_groups, parse_status
-from pymc_splice.data.reading.numbers import matched, parse_numbers
+from pymc_splice.data.reading.numbers import matched, parse_numbers, thousands_marks
 from pymc_splice.data.reading.rows import claim_rows
 from pymc_splice.data.reading.sources import open_table
 from pymc_splice.data.reading.table import Column, Table
@@ -207,7 +213,10 @@ def _amounts(
     elif "upper" in columns and "count" in columns:
         amount, bounds["upper"], mark = parse_bands(table, amounts, columns["upper"], decimal)
     else:
-        parsed = parse_numbers(table, amounts, decimal)
+        # A tally that runs 800, 900, 1,000 is in thousands.
+        marks = thousands_marks([amounts], ROUND_END) if "count" in columns else None
+        likely = marks.decimal if marks and not marks.doubtful else None
+        parsed = parse_numbers(table, amounts, decimal, likely=likely)
         amount, mark = parsed.values, parsed.decimal
     for role in ("limit", "upper", "deductible"):
         if role in columns and role not in bounds:

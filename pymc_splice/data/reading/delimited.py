@@ -68,7 +68,7 @@ def _without_markdown(data: bytes, *, is_framed: bool) -> bytes:
     """A Markdown table as fields between bars, with each row still on its own line."""
     lines = []
     for line in data.splitlines():
-        if _MARKDOWN_RULE.fullmatch(line) or line.lstrip().startswith(b"```"):
+        if _MARKDOWN_RULE.fullmatch(line):
             line = b""
         line = line.strip().replace(b"\\|", "\u00a6".encode()).replace(b"\\$", b"$")
         line = re.sub(rb"\*\*|`", b"", line)

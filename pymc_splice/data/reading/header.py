@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from pymc_splice.data.reading.bands import is_band
 from pymc_splice.data.reading.names import names_amount
 from pymc_splice.data.reading.spelling import is_missing, is_unit, is_unlimited, spell, tidy
 from pymc_splice.data.reading.table import counted, name_key, quoted
@@ -57,6 +58,10 @@ def find_header(head: Sequence[Sequence[str]], wanted: Sequence[str] = ()) -> in
     for position, row in enumerate(rows):
         if position and _are_units(row, rows[position - 1], numeric):
             continue
+        # The first band of a tally must not vanish as a header because its count is garbled.
+        if scores and _starts_bands(row, rows[position + 1 : position + 2]):
+            claims_above += 1
+            continue
         has_wanted = bool(keys) and any(name_key(cell) in keys for cell in row.cells if cell)
         has_amount = any(names_amount(row.cells[at]) for at in row.names & numeric)
         only_years = all(YEAR.fullmatch(row.cells[at]) for at in row.numbers)
@@ -79,6 +84,11 @@ def _are_units(row: _Row, above: _Row, numeric: set[int]) -> bool:
     named = {at for at in row.filled if not is_missing(row.cells[at])}
     is_below_names = named <= above.names and len(above.filled) > 1
     return bool(units) and is_below_names and row.numbers <= units
+
+
+def _starts_bands(row: _Row, below: list[_Row]) -> bool:
+    pairs = (pair for other in below for pair in zip(row.cells, other.cells, strict=False))
+    return not row.numbers and any(is_band(first) and is_band(second) for first, second in pairs)
 
 
 def _numeric_columns(rows: list[_Row]) -> set[int]:

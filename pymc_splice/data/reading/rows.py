@@ -62,7 +62,9 @@ def _leave_out_units(table: Table, keep: np.ndarray) -> None:
         for cell, others in zip(cells, below, strict=True)
         if is_unit(cell) and any(map(str.isdigit, "".join(others)))
     ]
-    if units and not any(map(str.isdigit, "".join(cell for cell in cells if not is_unit(cell)))):
+    if len(cells) > 1 and set(cells) <= {"", "-"}:
+        table.leave_out(keep, [top], "row of dashes")
+    elif units and not any(map(str.isdigit, "".join(cell for cell in cells if not is_unit(cell)))):
         keep[top] = False
         table.notes.append(
             f"Skipped a row of units ({table.where([top])}). The numbers were read as they are "

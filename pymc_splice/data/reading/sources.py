@@ -27,6 +27,7 @@ from pymc_splice.data.reading.workbook import SheetReader, read_workbook
 from pymc_splice.errors import InputError
 
 _BEST_RATIO = 1040
+_FENCE_WITHIN = 4096
 _CHUNK = 1 << 26
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ\0": lzma}
 _FOREIGN = {
@@ -64,6 +65,9 @@ def open_table(
         if re.match(start, data):
             raise InputError(f"{what} is {kind}. Save the claims as CSV, .xlsx or Parquet.")
     data, notes = to_utf8(data, "utf-8" if isinstance(source, io.TextIOBase) else encoding, what)
+    if b"```" in data[:_FENCE_WITHIN]:
+        # The lines stay, so that errors give the right numbers.
+        data = re.sub(rb"(?m)^ *```\w* *(?=\r?$)", b"", data)
     if not data or data.isspace():
         raise InputError(f"{what} is empty. Give a file with a column of amounts.")
     if re.match(_JSON, data):

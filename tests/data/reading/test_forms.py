@@ -15,7 +15,7 @@ WIDE = str.maketrans("0123456789.,", "".join(map(chr, [*range(0xFF10, 0xFF1A), 0
 FORMS = {
     **{
         f"units {unit}": f"peril,paid\n,{unit}\nFire,1204.5\nFlood,87\nFire,300"
-        for unit in ("EUR", "(€)", "£000", "$'000", "in thousands", "[kEUR]", "USD m")
+        for unit in ("EUR", "(€)", "£000", "$'000", "in thousands", "[kEUR]", "USD m", "-")
     },
     "units and types": "peril,paid\ntext,EUR\nFire,1204.5\nFlood,87\nFire,300",
     "full width": "peril\tpaid\nFire\t1,204.5\nFlood\t87\nFire\t300".translate(WIDE),
@@ -27,6 +27,7 @@ FORMS = {
         f"json {orient}": FRAME.to_json(orient=orient)
         for orient in ("records", "columns", "index", "split", "table")
     },
+    "fenced json": f"```json\n{FRAME.to_json(orient='records')}\n```\n",
     "json lines": FRAME.to_json(orient="records", lines=True),
 }
 

@@ -136,6 +136,15 @@ def test_a_bad_row_of_a_tally_is_refused(row, message):
         read(f"amount,count\n100,5\n200,3\n{row}\n9000,1", count="count")
 
 
+def test_a_first_band_with_a_garbled_count_is_not_taken_for_the_header():
+    with pytest.raises(InputError, match=r"missing \(line 2\)"):
+        read("band,claims\nunder 500,n/a\n500 - 999,300\n1000+,3", count=2)
+
+
+def test_a_tally_in_steps_settles_its_thousands_mark():
+    assert read("amount;n\n900;5\n1.000;1.200", count="n").amount.tolist() == [900, 1000]
+
+
 def test_dropped_rows_are_reported_in_claims():
     losses = read("amount,count\n0,500\n100,5\n200,3", count="count", drop_invalid=True)
     assert len(losses) == 8
