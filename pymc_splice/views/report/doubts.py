@@ -59,16 +59,16 @@ def _infinite_mean(figures: ClaimFigures, brief: bool) -> str:
 
 
 def _extrapolation(figures: ClaimFigures, brief: bool) -> str:
-    risk, amounts = figures.risk, figures.losses.typical
+    risk, amounts = figures.risk, figures.losses.ordered
     risk = risk[risk["measure"].isin(["value_at_risk", "layer_premium", "return_level"])]
-    edge = np.sort(amounts)[-min(_FEW_CLAIMS, len(amounts))]
+    edge = float(amounts[-min(_FEW_CLAIMS, len(amounts))])
     if not (risk["retention"].fillna(risk["median"]) >= edge).any():
         return ""
     rests = "on the fitted shape of the tail more than on experience"
     if brief:
         return f"Fewer than {_FEW_CLAIMS} claims reach the highest figures, which rest {rests}."
-    digits = digits_apart(edge, amounts.max())
-    above, top = (format_number(amount, digits=digits) for amount in (edge, amounts.max()))
+    digits = digits_apart(edge, amounts.values[-1])
+    above, top = (format_number(amount, digits=digits) for amount in (edge, amounts.values[-1]))
     seen = f"Fewer than {_FEW_CLAIMS} claims are above {above}, and the largest is {top}"
     if above == top:
         seen = f"No recorded amount is above {top}"

@@ -2,25 +2,23 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from pymc_splice.data.losses import Losses
 from pymc_splice.views.report.tables import format_number
 from pymc_splice.views.report.wording import counted, listed, stated
 
 
 def data_facts(losses: Losses) -> dict[str, str]:
-    amounts = losses.typical
+    amounts = losses.ordered
     low, high = losses.truncation
     ends = [f"{side} {stated(end)}" for side, end in (("below", low), ("above", high)) if end]
     if losses.own_truncation.any():
         ends.append("claim by claim")
-    censored = int(np.count_nonzero(losses.censored | (amounts != losses.amount)))
-    summary = {"smallest": amounts.min(), "median": np.median(amounts), "mean": amounts.mean()}
-    summary["largest"] = amounts.max()
+    censored = losses.claims_where(losses.censored | (losses.typical != losses.amount))
+    summary = {"smallest": amounts.values[0], "median": amounts.median(), "mean": amounts.mean()}
+    summary["largest"] = amounts.values[-1]
     facts = {
         "Column": losses.name,
-        "Claims": f"{len(losses):,}",
+        "Claims": f"{len(losses):,}" + (f", in {losses.n_rows:,} rows" if losses.is_tally else ""),
         "Amounts": "; ".join(f"{k} {format_number(v, digits=4)}" for k, v in summary.items()),
         "Censored": counted(censored, "claim") if censored else "none",
         "Truncated": listed(ends) or "no",
