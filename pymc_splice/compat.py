@@ -43,17 +43,6 @@ def groups_of(fit: Any) -> dict[str, "xr.Dataset"]:
     return {}
 
 
-def pareto_smoothed(log_likelihood: Any) -> tuple[Any, float]:
-    """One observation's smoothed leave-one-out log weights, and their Pareto shape."""
-    if uses_data_tree():
-        from arviz_stats.base import array_stats
-
-        return array_stats.psislw(log_likelihood)
-    import arviz as az
-
-    return az.psislw(-log_likelihood)
-
-
 def uniform_draws(rng: Any, size: Any) -> tuple[Any, Any]:
     """The next state of a symbolic generator, and its draws on (0, 1)."""
     import pytensor.tensor as pt

@@ -110,7 +110,7 @@ def test_a_zoo_of_a_tally_scores_and_saves_as_that_of_its_claims(name, tmp_path)
     assert first.warnings == second.warnings
     for score in (ps.information_criteria, ps.likelihood_criteria, ps.quantile_distance):
         assert_same(score(first), score(second))
-    assert_same(ps.tail_scores(first), ps.tail_scores(second))
+    assert_same(ps.tail_scores(first, quantile=0.5), ps.tail_scores(second, quantile=0.5))
     assert_same(ps.check_largest_claims(first).table, ps.check_largest_claims(second).table)
     ps.save(first, tmp_path / "zoo.nc")
     assert ps.load(tmp_path / "zoo.nc").losses.count.tolist() == TALLIES[name].count.tolist()

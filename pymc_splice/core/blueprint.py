@@ -162,6 +162,10 @@ class Blueprint(ABC):
         """For one claim of each row (the first axis), under each draw."""
         return claim_log_likelihood(self.law(values), cast(Losses, rows), batch_ndim=1)
 
+    def row_scorer(self, values: Mapping[str, np.ndarray]) -> Callable[[ClaimRows], np.ndarray]:
+        """`row_log_likelihood` under these draws, for many calls, which a kind may prepare for."""
+        return lambda rows: self.row_log_likelihood(values, rows)
+
     def point_values(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray] | None:
         """The posterior mean as one draw, or None if the parameters have no meaningful mean."""
         return {name: draws.mean(axis=0, keepdims=True) for name, draws in values.items()}

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_splice.families.law import Law
-from pymc_splice.families.ops import Array, quietly
+from pymc_splice.families.ops import NUMPY, Array, quietly
 from pymc_splice.families.special import LOG_HALF
 
 # With less mass than this in the range, log f - log mass has lost too many digits to believe.
@@ -42,7 +42,8 @@ class Conditioned(Law):
     @quietly
     def log_density(self, x: Array) -> Array:
         inside = self.clip(x)
-        value = self.law.log_density(inside) - self.log_mass
+        # Only a gradient needs the clipped point, at which terms of x alone cannot be shared.
+        value = self.law.log_density(x if self.ops is NUMPY else inside) - self.log_mass
         return self.ops.where((x < inside) | (x > inside), -np.inf, value)
 
     def log_cdf(self, x: Array) -> Array:

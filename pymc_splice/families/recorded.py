@@ -20,9 +20,11 @@ def claim_log_likelihood(
     column = (slice(None), *[None] * batch_ndim)
 
     def log_probability(rows: np.ndarray, low: np.ndarray, high: np.ndarray) -> Array:
-        pairs, pair_of_row = np.unique([low[rows], high[rows]], axis=1, return_inverse=True)
-        is_open = np.isinf(pairs[1]).all()
-        value = law.log_probability(pairs[0][column], None if is_open else pairs[1][column])
+        # As complex numbers the pairs sort far faster than as rows.
+        ends = np.column_stack([low[rows], high[rows]]).view(complex)
+        pairs, pair_of_row = np.unique(ends, return_inverse=True)
+        is_open = np.isinf(pairs.imag).all()
+        value = law.log_probability(pairs.real[column], None if is_open else pairs.imag[column])
         return value[pair_of_row.ravel()]
 
     value = law.log_density(losses.typical[column] if amount is None else amount)

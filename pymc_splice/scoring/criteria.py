@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
-from pymc_splice.core.compression.rows import ClaimRows, representatives
+from pymc_splice.core.compression.interpolation import Interpolation
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.core.fit_set import Fits
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.doubts import Doubt, joined
 from pymc_splice.empirical import turnbull
 from pymc_splice.families.ops import quietly
+from pymc_splice.progress import tracked
 from pymc_splice.scoring import leave_one_out as loo
 
 
@@ -39,10 +40,11 @@ def information_criteria(
         ``p_loo``, then ``waic`` and ``dic`` (deviances: lower is better) with ``p_waic`` and
         ``p_dic``, ``stacking_weight`` and ``warning``.
     """
-    named, _, claims = loo.named_fits(fits, models)
+    named, losses, claims = loo.named_fits(fits, models)
     tally = claims.merged(loo.MOST_ROWS)
     draws = loo.draws_for(len(tally), draws)
-    rows, pointwise = zip(*(_criteria(f, tally, draws) for f in named.values()), strict=True)
+    interpolation, each = loo.interpolation_of(tally, losses), tracked(named.values(), "Scoring")
+    rows, pointwise = zip(*[_criteria(f, tally, interpolation, draws) for f in each], strict=True)
     scores = np.array(pointwise)
     table = pd.DataFrame(list(rows), index=pd.Index(list(named), name="model"))
     gaps = scores - scores[table["elpd_loo"].argmax()]
@@ -70,32 +72,41 @@ def quantile_distance(fits: Fits, *, models: str | Iterable[str] | None = None) 
         In the claims' units, smallest first.
     """
     named, losses, _ = loo.named_fits(fits, models)
-    levels = (np.arange(len(losses)) + 0.5) / len(losses)
+    ranks, count = _ranks(len(losses))
+    levels = (ranks + 0.5) / len(losses)
     observed = turnbull(losses).quantile(levels)
-    levels, observed = levels[np.isfinite(observed)], observed[np.isfinite(observed)]
-    chosen, count = representatives(levels, np.ones(len(levels)), loo.MOST_ROWS)
+    chosen = np.isfinite(observed)
     distances = {}
-    for name, fitted in named.items():
+    for name, fitted in tracked(named.items(), "Scoring"):
         law = fitted.blueprint.point_law(fitted.pooled()) or Ensemble.of(fitted).predictive(50)
         gaps = abs(law.quantile(levels[chosen]) - observed[chosen])
-        distances[name] = np.average(gaps, weights=count)
+        distances[name] = np.average(gaps, weights=count[chosen])
     return pd.Series(distances, name="quantile_distance").rename_axis("model").sort_values()
 
 
+def _ranks(claims: int) -> tuple[np.ndarray, np.ndarray]:
+    """A bounded number of ranks, closest at the top, and how many claims each stands for."""
+    most = loo.MOST_ROWS
+    steps = [np.linspace(0, claims, most + 1), claims + 1 - np.geomspace(1, claims + 1, most // 2)]
+    edges = np.unique(np.concatenate(steps).round())
+    return (edges[:-1] + edges[1:] - 1) // 2, np.diff(edges)
+
+
 @quietly
-def _criteria(fitted: Fitted, tally: ClaimRows, draws: int) -> tuple[dict[str, Any], np.ndarray]:
+def _criteria(
+    fitted: Fitted, tally: ClaimRows, interpolation: Interpolation, draws: int
+) -> tuple[dict[str, Any], np.ndarray]:
     (batch,) = Ensemble.of(fitted).equal(draws)
-    columns = np.empty((5, len(tally)))
-    for rows in loo.blocks(len(tally), batch.size):
-        terms = fitted.blueprint.row_log_likelihood(batch.values, tally[rows])
-        log_weights, shape = loo.left_out_weights(terms)
-        columns[:, rows] = [
-            logsumexp(terms + log_weights, axis=1),
-            logsumexp(terms, axis=1) - np.log(batch.size),
-            terms.mean(axis=1),
-            terms.var(axis=1),
-            shape,
-        ]
+    score, jumps = fitted.blueprint.row_scorer(batch.values), loo.jumps(batch, tally)
+
+    def figures(rows: np.ndarray) -> list[np.ndarray]:
+        terms = score(tally[rows])
+        weights, is_doubtful = loo.left_out_weights(terms)
+        means = [*loo.log_means(terms, weights, 1 / batch.size), terms.mean(axis=1)]
+        return [*(means - jumps[rows]), terms.var(axis=1), is_doubtful]
+
+    columns = loo.pointwise(interpolation, figures, batch.size)
+    columns[:3] += jumps
     left_out, within, mean, variance = columns[:4] @ tally.count
     plugged = within
     if (central := fitted.blueprint.point_values(fitted.pooled())) is not None:

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
+from pymc_splice.core.compression.interpolation import Interpolation
 from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.core.fit_set import Fits
@@ -16,6 +17,7 @@ from pymc_splice.doubts import joined
 from pymc_splice.empirical import SurvivalCurve, turnbull
 from pymc_splice.errors import InputError
 from pymc_splice.families.ops import quietly
+from pymc_splice.progress import tracked
 from pymc_splice.risk import arguments
 from pymc_splice.scoring import leave_one_out as loo
 
@@ -56,7 +58,9 @@ def tail_scores(
     cutoff = tail_cutoff(losses, curve, quantile)
     recorded, scored = censored_below(claims, curve, cutoff)
     draws = loo.draws_for(len(recorded), draws)
-    results = [_left_out(fitted, recorded, scored, draws) for fitted in named.values()]
+    interpolation = loo.interpolation_of(recorded, losses, scored.upper <= cutoff)
+    each = tracked(named.values(), "Scoring the tails")
+    results = [_left_out(fitted, recorded, scored, interpolation, draws) for fitted in each]
     scores = np.array([pointwise for pointwise, _ in results])
     totals = scores @ scored.count
     columns = {
@@ -76,7 +80,7 @@ def tail_cutoff(losses: Losses, curve: SurvivalCurve, quantile: float) -> float:
     quantile = arguments.single("quantile", arguments.probabilities, quantile)
     # A rounded claim stands for a cell, which the cutoff should not split.
     cutoff = float(curve.quantile(quantile)) + (losses.resolution or 0) / 2
-    above = np.count_nonzero((losses.typical > cutoff) & ~losses.censored)
+    above = losses.claims_where((losses.typical > cutoff) & ~losses.censored)
     if above < _FEWEST_IN_TAIL:
         raise InputError(
             f"Only {above} uncensored claims lie above the {quantile:g} quantile, and a tail score "
@@ -100,8 +104,8 @@ def censored_below(
     is_small = (claims.upper <= cutoff) & (claims.truncation_low < cutoff)
     share = np.where(is_small, 0.0, np.where(claims.lower >= cutoff, 1.0, share))
     body_rows = loo.MOST_ROWS if claims.own_truncation.any() else _BODY_ROWS
-    small = replace(claims, count=1 - share)[share < 1].merged(body_rows)
-    large = replace(claims, count=share)[share > 0].merged(loo.MOST_ROWS)
+    small = replace(claims, count=claims.count * (1 - share))[share < 1].merged(body_rows)
+    large = replace(claims, count=claims.count * share)[share > 0].merged(loo.MOST_ROWS)
     recorded = small + large
     lower = np.append(small.truncation_low, np.maximum(large.lower, cutoff))
     upper = np.append(np.minimum(small.truncation_high, cutoff), large.upper)
@@ -112,18 +116,22 @@ def censored_below(
 
 @quietly
 def _left_out(
-    fitted: Fitted, recorded: ClaimRows, scored: ClaimRows, draws: int
+    fitted: Fitted, recorded: ClaimRows, scored: ClaimRows, interpolation: Interpolation, draws: int
 ) -> tuple[np.ndarray, str]:
     (batch,) = Ensemble.of(fitted).equal(draws)
-    scores, shape = np.empty((2, len(recorded)))
+    score, jumps = fitted.blueprint.row_scorer(batch.values), loo.jumps(batch, scored)
     changed = (recorded.lower != scored.lower) | (recorded.upper != scored.upper)
-    for rows in loo.blocks(len(recorded), batch.size):
-        terms = fitted.blueprint.row_log_likelihood(batch.values, recorded[rows])
-        log_weights, shape[rows] = loo.left_out_weights(terms)
-        if (own := changed[rows]).any():
-            terms[own] = fitted.blueprint.row_log_likelihood(batch.values, scored[rows][own])
-        scores[rows] = logsumexp(terms + log_weights, axis=1)
+
+    def figures(rows: np.ndarray) -> list[np.ndarray]:
+        own = changed[rows]
+        both = recorded[rows] + scored[rows[own]]
+        terms, as_scored = np.split(score(both), [len(rows)])
+        weights, is_doubtful = loo.left_out_weights(terms)
+        terms[own] = as_scored
+        return [loo.log_means(terms, weights)[0] - jumps[rows], is_doubtful]
+
+    scores, is_doubtful = loo.pointwise(interpolation, figures, batch.size)
     # However a small claim is weighted, its score hardly moves.
     is_large = ~changed
-    doubts = [*fitted.doubts, *loo.shape_doubts(shape[is_large], scored.count[is_large])]
-    return scores, joined(doubts)
+    doubts = [*fitted.doubts, *loo.shape_doubts(is_doubtful[is_large], scored.count[is_large])]
+    return scores + jumps, joined(doubts)

@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import gammaln
 
+from pymc_splice.compat import uses_data_tree
 from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses
@@ -18,6 +19,7 @@ from pymc_splice.models.composite.blueprint import make_blueprints
 from pymc_splice.samplers.evidence import EVIDENCE, EVIDENCE_SE
 from pymc_splice.scoring.criteria import information_criteria, quantile_distance
 from pymc_splice.scoring.largest import check_largest_claims
+from pymc_splice.scoring.leave_one_out import left_out_weights, stacking_weights
 from pymc_splice.scoring.tail_score import censored_below, tail_scores
 from pymc_splice.zoo.zoo import Zoo
 
@@ -253,3 +255,63 @@ def test_the_summaries_are_short_and_keep_text_as_text(zoo):
 def test_bad_requests_are_explained(zoo, call, message):
     with pytest.raises(InputError, match=message):
         call(zoo)
+
+
+def jumping_fit(way):
+    """A splice whose density jumps, with thresholds that crowd just above some of the claims."""
+    rng = np.random.default_rng(7)
+    x = np.exp(rng.normal(0, 0.7, 900)) * rng.random(900) ** -0.4
+    losses = {
+        "exact": Losses(x),
+        "censored": Losses(np.minimum(x, limit := rng.lognormal(2, 1, 900)), censored=x > limit),
+        "rounded": Losses(x.round(2), resolution=0.01),
+    }[way]
+    noise = np.exp(rng.normal(0, 0.05, (4, 400)))
+    threshold = rng.choice(np.sort(x)[[500, 520, 700, 850]], 400) * (1 + 1e-6)
+    draws = {"body_shape": 1.8 * noise[0], "body_scale": 2 * noise[1], "tail_alpha": 2 * noise[2]}
+    weight = np.mean(x[:, None] < threshold, axis=0) * noise[3] ** 0.2
+    return fit_of(
+        "weibull-pareto-discontinuous", losses, threshold=threshold, weight=weight, **draws
+    )
+
+
+@pytest.mark.filterwarnings("ignore::pymc_splice.errors.FitWarning")
+@pytest.mark.parametrize("way", ["exact", "censored", "rounded"])
+def test_scores_from_few_claims_are_those_of_all(way, monkeypatch):
+    fit = jumping_fit(way)
+    criteria, tail = information_criteria(fit).iloc[0], tail_scores(fit).iloc[0]
+    terms = fit.blueprint.log_likelihood(fit.pooled())["loss"]
+    within = np.log(np.exp(terms).mean(axis=0)).sum()
+    assert criteria.p_waic == pytest.approx(terms.var(axis=0).sum(), abs=0.1)
+    assert criteria.elpd_loo + criteria.p_loo == pytest.approx(within, abs=0.1)
+    monkeypatch.setattr("pymc_splice.core.compression.interpolation._FEWEST_ROWS", np.inf)
+    assert criteria.elpd_loo == pytest.approx(information_criteria(fit).elpd_loo.item(), abs=0.1)
+    assert tail.tail_score == pytest.approx(tail_scores(fit).tail_score.item(), abs=0.1)
+
+
+def test_smoothed_weights_are_arvizs():
+    terms = -np.random.default_rng(3).exponential([[0.3], [0.4], [1.5]], (3, 900))
+    weights, is_doubtful = left_out_weights(terms)
+    for row, own, doubt in zip(terms, weights, is_doubtful, strict=True):
+        if uses_data_tree():
+            from arviz_stats.base import array_stats
+
+            theirs, shape = array_stats.psislw(row)
+        else:
+            import arviz as az
+
+            theirs, shape = az.psislw(-row)
+        np.testing.assert_allclose(own, np.exp(theirs), rtol=1e-8)
+        assert doubt == (shape > 0.7)
+    assert is_doubtful.tolist() == [0, 0, 1]
+
+
+def test_stacking_meets_the_conditions_of_its_optimum_among_many_similar_models():
+    rng = np.random.default_rng(0)
+    scores = stats.t(rng.uniform(1, 30, (60, 1)), rng.normal(0, 0.3, (60, 1))).logpdf(
+        rng.laplace(size=500)
+    )
+    weights = stacking_weights(scores, np.ones(500))
+    slopes = (np.exp(scores) / (weights @ np.exp(scores))).mean(axis=1)
+    assert slopes.max() < 1 + 1e-6
+    np.testing.assert_allclose(slopes[weights > 1e-6], 1, atol=1e-6)

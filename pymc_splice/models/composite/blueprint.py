@@ -1,8 +1,8 @@
 """The blueprint of a single law or a composite."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +16,14 @@ from pymc_splice.core.claims import (
     check_enough,
     without_point_masses,
 )
+from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.doubts import Doubt
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import NUMPY, Array, Ops
 from pymc_splice.families.point_masses import WithPointMasses
+from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.families.structure import Structure, all_structures
 from pymc_splice.priors.prior import Prior
 from pymc_splice.priors.sets import Priors, PriorSet, Threshold
@@ -80,6 +82,10 @@ class CompositeBlueprint(ClaimsBlueprint):
 
     def law(self, values: Mapping[str, np.ndarray]) -> Law:
         return self.recipe.law(self._in_order(values), NUMPY)
+
+    def row_scorer(self, values: Mapping[str, np.ndarray]) -> Callable[[ClaimRows], np.ndarray]:
+        law = self.law(values)
+        return lambda rows: claim_log_likelihood(law, cast(Losses, rows), batch_ndim=1)
 
     def add_variables(self) -> None:
         import pymc as pm
