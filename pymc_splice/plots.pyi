@@ -4,6 +4,7 @@ from .models.groups.plots import plot_group_return_levels as plot_group_return_l
 from .models.groups.plots import plot_shrinkage as plot_shrinkage
 from .models.one_parameter.plots import plot_prior_evidence as plot_prior_evidence
 from .models.one_parameter.plots import plot_prior_update as plot_prior_update
+from .models.tail.plots import plot_ladder as plot_ladder
 from .models.totals.plots import plot_generations as plot_generations
 from .models.totals.plots import plot_tolerance as plot_tolerance
 from .models.totals.plots import plot_totals as plot_totals

@@ -105,6 +105,8 @@ class Ensemble(Priceable):
     estimates: Mapping[str, float] = field(default_factory=dict)
     # For tables: predictive figures that need a mean are given that it is finite, if it likely is.
     given_finite_mean: bool = False
+    # What the check of the largest claims takes, if not the most probable model.
+    of_largest: Member | None = None
     _laws: dict[tuple, PredictiveLaw] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod

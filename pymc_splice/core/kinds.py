@@ -27,7 +27,7 @@ KINDS = {
     "hierarchical_gpd": Kind(f"{_MODELS}.groups.blueprint:HierarchicalBlueprint", "groups"),
     "one_parameter": Kind(f"{_MODELS}.one_parameter.blueprint:OneParameterBlueprint"),
     "aggregate": Kind(f"{_MODELS}.totals.blueprint:AggregateBlueprint", "aggregate"),
-    "tail": Kind(f"{_MODELS}.tail.blueprint:TailBlueprint"),
+    "tail": Kind(f"{_MODELS}.tail.blueprint:TailBlueprint", "tail"),
     "frequency": Kind(f"{_MODELS}.frequency.blueprint:FrequencyBlueprint"),
 }
 CONTENTS = {

@@ -61,7 +61,8 @@ def check_largest_claims(fit: FitLike, *, warn: bool = True) -> LargestClaims:
     Parameters
     ----------
     fit
-        One model's fit, or a Zoo, whose most probable model is checked.
+        One model's fit, or a Zoo, whose most probable model is checked, or else its tail ladder
+        if it has one.
     warn
         Issue a `FitWarning` if the model misfits.
 
@@ -71,7 +72,7 @@ def check_largest_claims(fit: FitLike, *, warn: bool = True) -> LargestClaims:
         With a ``table`` by rank, and the ``warning``.
     """
     ensemble = Ensemble.of(fit)
-    losses, best = ensemble.losses, ensemble.members[0]
+    losses, best = ensemble.losses, ensemble.of_largest or ensemble.members[0]
     if losses is None or ensemble.law_coords:
         raise InputError("The check of the largest claims needs a fit to one column of claims.")
     ranks = _RANKS[max(1, len(losses) // 5) >= _RANKS]

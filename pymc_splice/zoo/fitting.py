@@ -22,6 +22,7 @@ from pymc_splice.priors.prior import as_prior
 from pymc_splice.priors.sets import Priors, Threshold
 from pymc_splice.samplers.effort import Effort, RandomSeed, check_effort, seed_from
 from pymc_splice.samplers.workers import Pool, Workers
+from pymc_splice.zoo.focus import checked_focus, ladder_for
 from pymc_splice.zoo.zoo import Zoo
 
 _LIBRARIES = ("pymc", "arviz", "numpy", "scipy", "numba")
@@ -33,6 +34,7 @@ def fit_zoo(
     *,
     threshold: Threshold = None,
     priors: Priors = "default",
+    focus: str | None = "auto",
     recording: str = "auto",
     draws: int = 500,
     chains: int = 2,
@@ -53,6 +55,11 @@ def fit_zoo(
         splices are slower, and are fitted only when named: ``["*", "mixed_erlang-*"]``.
     threshold, priors
         As for `composite`. A prior applies to every model that has that variable.
+    focus
+        ``"tail"`` also fits the tail ladder of `fit_tail`. The models then describe the smaller
+        nine tenths of the claims, and the ladder the rest; the ranking does not change. None
+        averages the models by their evidence alone, and so does ``"auto"`` once you choose the
+        models, the threshold or the priors.
     recording
         ``"auto"`` acts on what `diagnose` finds: heaps become point masses, rounding becomes
         intervals, and an abrupt start becomes a truncation point. What `losses` declare wins, and
@@ -79,7 +86,7 @@ def fit_zoo(
         A model that fails has a row that says why. Doubts about the data or the leading models
         are in ``zoo.warnings``, and are issued as `FitWarning`.
     """
-    plan = Plan.of(models, threshold, priors, draws, chains, random_seed, recording)
+    plan = Plan.of(models, threshold, priors, draws, chains, random_seed, recording, focus)
     claims = recorded(as_losses(losses), plan.recording)
     job = plan.job(claims.losses)
     with Workers(cores, executor) as workers:
@@ -100,6 +107,7 @@ class Plan:
     chains: int
     seed: int
     recording: str
+    is_focused: bool
 
     @classmethod
     def of(
@@ -111,6 +119,7 @@ class Plan:
         chains: int,
         random_seed: RandomSeed,
         recording: str,
+        focus: str | None,
     ) -> "Plan":
         check_effort(draws, chains)
         check_recording(recording)
@@ -120,7 +129,9 @@ class Plan:
         if isinstance(priors, Mapping):
             priors = {name: as_prior(name, prior) for name, prior in priors.items()}
         seed = seed_from(random_seed)
-        return cls(model_names(models), threshold, priors, draws, chains, seed, recording)
+        is_focused = checked_focus(focus, is_default=is_default)
+        names = model_names(models)
+        return cls(names, threshold, priors, draws, chains, seed, recording, is_focused)
 
     def job(self, losses: Losses) -> FitJob:
         blueprints: list[Blueprint] = []
@@ -141,7 +152,11 @@ class Plan:
     ) -> Zoo:
         fits = run_fits(job, workers, checkpoints, progressbar=progressbar)
         assumed = {"recording": claims.to_record()} if claims.assumed else {}
-        return Zoo(claims.losses, *fits, self._settings() | assumed)
+        settings = self._settings() | assumed
+        if not self.is_focused:
+            return Zoo(claims.losses, *fits, settings)
+        ladder = ladder_for(claims, job.effort)
+        return Zoo(claims.losses, *fits, settings | {"focus": "tail"}, focus=ladder)
 
     def _settings(self) -> dict[str, Any]:
         priors = self.priors

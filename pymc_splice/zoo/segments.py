@@ -23,6 +23,7 @@ from pymc_splice.progress import progress
 from pymc_splice.samplers.effort import RandomSeed
 from pymc_splice.samplers.workers import Pool, Workers
 from pymc_splice.zoo.fitting import Plan
+from pymc_splice.zoo.focus import SEGMENTS_FOCUSED
 from pymc_splice.zoo.summary import figures_as_text
 from pymc_splice.zoo.zoo import Zoo
 
@@ -103,6 +104,7 @@ class Segments(Saveable):
         said = {label: zoo.assumptions[:-1] for label, zoo in self.zoos.items() if zoo.assumptions}
         notes += [f"{label}: {' '.join(texts)}" for label, texts in said.items()]
         notes += [HOW_TO_UNDO] * bool(said)
+        notes += [SEGMENTS_FOCUSED] * any(zoo.focus for zoo in self.zoos.values())
         return "\n".join([shown.to_string(), *(textwrap.fill(note, 100) for note in notes)])
 
 
@@ -113,6 +115,7 @@ def fit_segments(
     models: str | Iterable[str] | None = None,
     threshold: Threshold = None,
     priors: Priors = "default",
+    focus: str | None = "auto",
     recording: str = "auto",
     draws: int = 500,
     chains: int = 2,
@@ -130,7 +133,7 @@ def fit_segments(
         The claims.
     by
         A label for each claim, or for each row of a tally. By default, ``losses.group``.
-    models, threshold, priors, recording, draws, chains, random_seed
+    models, threshold, priors, focus, recording, draws, chains, random_seed
         As for `fit_zoo`. Each segment's zoo is the one that `fit_zoo` would give for it.
     cores, executor, checkpoints, progressbar
         As for `fit_zoo`.
@@ -142,7 +145,7 @@ def fit_segments(
     """
     losses = as_losses(losses)
     rows_of = _rows_by_label(losses.group if by is None else by, losses.n_rows)
-    plan = Plan.of(models, threshold, priors, draws, chains, random_seed, recording)
+    plan = Plan.of(models, threshold, priors, draws, chains, random_seed, recording, focus)
     plan.job(losses)  # Options that suit no segment are an error, and not a row for each.
     zoos, skipped = {}, {}
     fitting = progress("Fitting", len(rows_of) * len(plan.names), show=progressbar)

@@ -20,6 +20,7 @@ from pymc_splice.risk import arguments
 from pymc_splice.risk.table import default_layers, risk_table
 from pymc_splice.samplers.effort import Effort
 from pymc_splice.samplers.workers import Pool, Workers
+from pymc_splice.zoo.focus import ladder_for
 from pymc_splice.zoo.zoo import Zoo
 
 # As a share of a figure's interval. In a 90% interval, this is 0.8 standard deviations.
@@ -125,7 +126,8 @@ def prior_sensitivity(
     Parameters
     ----------
     zoo
-        From `fit_zoo` or `load`. The refits keep its seed, draws and prior weights.
+        From `fit_zoo` or `load`. The refits keep its seed, draws and prior weights. A focused zoo's
+        tail ladder is refitted too.
     widths
         Factors from 0.1 to 10 on the priors' standard deviations, which for the default priors
         are on the log scale. The priors of the threshold and the weight, and those that you stated
@@ -164,7 +166,10 @@ def prior_sensitivity(
         for width, job in jobs.items():
             settings = {**zoo.settings, "prior_width": width * zoo.settings.get("prior_width", 1)}
             fits = run_fits(job, workers, checkpoints, progressbar=progressbar)
-            refit = Zoo(zoo.losses, *fits, settings)
+            ladder = zoo.focus and ladder_for(
+                zoo.focus.recording, job.effort, settings["prior_width"]
+            )
+            refit = Zoo(zoo.losses, *fits, settings, focus=ladder)
             if not refit.members:
                 raise InputError(f"At the width {width:g}: {refit.warnings[-1]}")
             zoos[width] = replace(refit, prior_weights=zoo.prior_weights)

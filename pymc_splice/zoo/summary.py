@@ -82,8 +82,7 @@ def _findings(zoo: FitSet, notes: Sequence[str]) -> list[str]:
             lines.append(f"{label}: {amount_text(median)} (90% interval {span}){among}.")
     ensemble = Ensemble.of(zoo)
     lines.append(f"Probability of an infinite mean: {ensemble.infinite_mean_probability:.2g}.")
-    if notes:
-        lines.append(" ".join(notes))
+    lines += notes
     if zoo.failures:
         lines.append(f"Warning: {len(zoo.failures)} of the models could not be fitted.")
     rest = joined(doubt for doubt in ensemble.doubts if doubt not in zoo.average.contradictions)

@@ -12,10 +12,11 @@ import xarray as xr
 from scipy.special import logsumexp, softmax
 
 from pymc_splice.core.blueprint import parts_of
+from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.core.fit_set import FitSet
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.ranking import weights_by_name
-from pymc_splice.core.saving import Saveable
+from pymc_splice.core.saving import Saveable, nested, unnested
 from pymc_splice.core.set_format import set_from_groups, set_to_groups
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
@@ -23,12 +24,15 @@ from pymc_splice.data.recording import Recording
 from pymc_splice.doubts import RECORDED, Doubt, Scope, doubts_from_record, doubts_to_record, joined
 from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.families.structure import matching_names
+from pymc_splice.models.tail.ladder import Ladder
 from pymc_splice.samplers.evidence import Evidence
 from pymc_splice.scoring.criteria import information_criteria
 from pymc_splice.scoring.largest import check_largest_claims
 from pymc_splice.scoring.tail_score import tail_scores
+from pymc_splice.zoo.focus import UNFOCUSED, focus_in_words, focused
 from pymc_splice.zoo.summary import as_html, as_text, averaged
 
+_WEIGHTINGS = ("evidence", "tail", "stacking")
 _PARTS = ("body", "tail", "join")
 # Models with at least this probability are checked for artefacts.
 _LEADING = 0.01
@@ -50,6 +54,8 @@ class Zoo(FitSet, Saveable):
         Doubts about the data, the best model or the zoo as a whole; and the same as sentences.
     assumptions
         What ``recording="auto"`` assumed of the claims, as sentences. ``losses`` declare it.
+    focus
+        The tail ladder that decides the zoo's tail, as from `fit_tail`; or None.
     failures
         By name, why each model that failed could not be fitted.
     """
@@ -64,6 +70,7 @@ class Zoo(FitSet, Saveable):
     weights: Mapping[str, float]
     # Those of a saved zoo. They hold for its weights only, and are worked out again for others.
     saved_doubts: Sequence[Doubt] | None
+    focus: Ladder | None
 
     def __init__(
         self,
@@ -76,12 +83,18 @@ class Zoo(FitSet, Saveable):
         weights: Mapping[str, float] | None = None,
         *,
         saved_doubts: Sequence[Doubt] | None = None,
+        focus: Ladder | None = None,
     ) -> None:
         if warnings is not None:
             members, saved_doubts = _coded(members, losses, warnings)
         vars(self).update(losses=losses, members=members, failures=failures, settings=settings)
         vars(self).update(prior_weights=prior_weights or {}, weights=weights or {})
-        vars(self).update(saved_doubts=saved_doubts)
+        vars(self).update(saved_doubts=saved_doubts, focus=focus)
+
+    @cached_property
+    def average(self) -> Ensemble:
+        average = FitSet.average.func(self)
+        return average if self.focus is None else focused(average, self.focus)
 
     @cached_property
     def leaders(self) -> Mapping[str, Fitted]:
@@ -108,7 +121,11 @@ class Zoo(FitSet, Saveable):
         if own := self.own_doubts(best):
             text = f"The best model, {best}, has a warning. {joined(own)}"
             found.append(Doubt.of_fit("best_model", text))
-        found += check_largest_claims(self.members[best], warn=False).doubts
+        if self.focus is None:
+            found += check_largest_claims(self.members[best], warn=False).doubts
+            found += [UNFOCUSED] * ("focus" in self.settings)
+        else:
+            found += self.focus.fit_doubts
         if self.failures:
             text = (
                 f"{len(self.failures)} of {len(self)} models could not be fitted, and were given "
@@ -159,18 +176,23 @@ class Zoo(FitSet, Saveable):
         return zoo
 
     def weighted_by(self, weights: str | Mapping[str, float] | pd.Series) -> "Zoo":
-        """The same fits, averaged by other weights than their posterior probabilities.
+        """The same fits, averaged by these weights alone, without the tail ladder.
 
         Parameters
         ----------
         weights
+            ``"evidence"`` for the models' posterior probabilities,
             ``"tail"`` for the ``weight`` of `tail_scores`, ``"stacking"`` for the
             ``stacking_weight`` of `information_criteria`, or relative weights by name or
             pattern. A model that is not named gets none.
         """
+        settings = {name: value for name, value in self.settings.items() if name != "focus"}
+        plain = replace(self, settings=settings, saved_doubts=None, weights={}, focus=None)
         if not isinstance(weights, Mapping | pd.Series):
-            if not isinstance(weights, str) or weights not in ("tail", "stacking"):
-                raise unknown_name("weighting", weights, ["tail", "stacking"])
+            if not isinstance(weights, str) or weights not in _WEIGHTINGS:
+                raise unknown_name("weighting", weights, _WEIGHTINGS)
+            if weights == "evidence":
+                return plain
             if weights == "tail":
                 return self.weighted_by(tail_scores(self)["weight"])
             return self.weighted_by(information_criteria(self)["stacking_weight"])
@@ -180,7 +202,7 @@ class Zoo(FitSet, Saveable):
         if not (total := sum(kept.values())):
             raise InputError("Every fitted model has a weight of zero. Raise at least one.")
         shared = {name: weight / total for name, weight in kept.items() if weight}
-        return replace(self, saved_doubts=None, weights=shared)
+        return replace(plain, weights=shared)
 
     def probability_by(self, part: str, across: str | None = None) -> pd.Series | pd.DataFrame:
         """The models' probabilities summed by ``"body"``, ``"tail"`` or ``"join"``.
@@ -211,13 +233,14 @@ class Zoo(FitSet, Saveable):
         """The ``threshold`` and ``tail_index``, averaged over the models that have them.
 
         The columns are the posterior ``median``, the interval from ``low`` to ``high``, and the
-        ``probability`` of those models.
+        ``probability`` of those models. The tail index of a focused zoo is its ladder's.
         """
         return averaged(self.ensemble, interval_probability)
 
     def to_groups(self) -> dict[str, xr.Dataset]:
         doubts = doubts_to_record(self.doubts)
-        return set_to_groups(self, self.losses, settings=dict(self.settings), doubts=doubts)
+        groups = set_to_groups(self, self.losses, settings=dict(self.settings), doubts=doubts)
+        return groups if self.focus is None else groups | nested("focus", self.focus.to_groups())
 
     @classmethod
     def from_groups(cls, groups: Mapping[str, xr.Dataset]) -> Self:
@@ -225,7 +248,8 @@ class Zoo(FitSet, Saveable):
         # Format 1 has "warnings" in place of "doubts".
         given = (record["settings"], record.get("warnings"), fits.prior_weights, fits.weights)
         doubts = doubts_from_record(record.get("doubts", []))
-        return cls(losses, fits.members, fits.failures, *given, saved_doubts=doubts)
+        focus = Ladder.from_groups(own) if (own := unnested("focus", groups)) else None
+        return cls(losses, fits.members, fits.failures, *given, saved_doubts=doubts, focus=focus)
 
     def _evidence_of(self, patterns: str | list[str]) -> Evidence:
         matches = matching_names(patterns, self)
@@ -240,11 +264,17 @@ class Zoo(FitSet, Saveable):
         errors = softmax(terms) * rows["log_evidence_se"].to_numpy()
         return Evidence(float(logsumexp(terms)), float(np.linalg.norm(errors)))
 
+    @property
+    def _notes(self) -> list[str]:
+        """A paragraph for each thing that the defaults did."""
+        focus = () if self.focus is None else focus_in_words(self.focus)
+        return [" ".join(sentences) for sentences in (focus, self.assumptions) if sentences]
+
     def __repr__(self) -> str:
-        return as_text(self, self.losses, self.assumptions)
+        return as_text(self, self.losses, self._notes)
 
     def _repr_html_(self) -> str:
-        return as_html(self, self.losses, self.assumptions)
+        return as_html(self, self.losses, self._notes)
 
 
 def _coded(

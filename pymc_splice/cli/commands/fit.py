@@ -6,7 +6,11 @@ from typing import Any
 
 from pymc_splice.cli.zoo_outputs import SAVED_ZOO, output_names, report_of
 from pymc_splice.errors import InputError
-from pymc_splice.views.commands.data_options import add_data_arguments, losses_from
+from pymc_splice.views.commands.data_options import (
+    add_data_arguments,
+    add_recording_argument,
+    losses_from,
+)
 from pymc_splice.views.commands.outputs import add_output_arguments, publish, results_folder
 from pymc_splice.views.commands.report_options import add_report_arguments, report_options_from
 from pymc_splice.views.commands.running import add_running_arguments, dask_client
@@ -39,13 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="default, which suits any currency, or goffard to repeat Goffard's paper",
     )
     models.add_argument(
-        "--recording",
-        choices=("auto", "stated"),
+        "--focus",
+        choices=("auto", "tail", "none"),
         default="auto",
-        help="auto fits heaps as point masses, rounding as intervals and an abrupt start as a "
-        "truncation, unless you choose models, a threshold or priors; stated fits the claims as "
-        "given (default: auto)",
+        help="tail lets the large claims alone decide the tail; none averages the models by their "
+        "evidence; auto is tail unless you choose models, a threshold or priors (default: auto)",
     )
+    add_recording_argument(models, ", unless you choose models, a threshold or priors")
     models.add_argument(
         "--prior-sensitivity",
         action="store_true",
@@ -63,6 +67,7 @@ def run(args: argparse.Namespace) -> None:
         "models": _models(args),
         "threshold": _threshold(args.threshold),
         "priors": args.priors,
+        "focus": None if args.focus == "none" else args.focus,
         "recording": args.recording,
         "draws": args.draws,
         "random_seed": args.seed,

@@ -68,13 +68,15 @@ class TailClaims:
     def rows(self, histogram: Histogram) -> ClaimRows:
         return condensed(self.continuous, np.array(histogram.edges))
 
-    def blueprint(self, family: TailFamily, cutoff: float, histogram: Histogram) -> "TailBlueprint":
+    def blueprint(
+        self, family: TailFamily, cutoff: float, histogram: Histogram, prior_width: float = 1.0
+    ) -> "TailBlueprint":
         excess = float(self.ends[-1 - int(self.ends.above(cutoff)) // 2]) - cutoff
         priors: dict[str, Prior] = {
             "median_excess": LogNormalPrior(math.log(excess), _SCALE_SPREAD),
             family.variables[-1]: family.shape_prior,
         }
-        own = {name: priors[name] for name in family.variables}
+        own = {name: priors[name].widened(prior_width) for name in family.variables}
         return TailBlueprint(self.losses, family, cutoff, histogram, own)
 
     def _is_above(self, cutoff: float) -> np.ndarray:

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from pymc_splice.core.claims import check_enough
 from pymc_splice.data.checks import as_column
 from pymc_splice.data.losses import Losses, as_losses
+from pymc_splice.data.recording import Recording, recorded
 from pymc_splice.doubts import warn_of
 from pymc_splice.errors import InputError
 from pymc_splice.models.tail.blueprint import FEWEST_ABOVE, TailClaims
@@ -29,6 +29,10 @@ _FEWEST_ON_HIGHER = 25
 # A cutoff's weight is (claims above)^_SIZE_POWER exp(score / _TEMPERATURE). The score rests on few
 # claims, so it is tempered; and of two cutoffs that score alike, the lower one knows more.
 _SIZE_POWER, _TEMPERATURE = 0.25, 1.5
+TOO_FEW = (
+    f"Too few claims for the tail ladder: a rung needs {FEWEST_ABOVE} uncensored claims, of "
+    "several amounts, above the median."
+)
 
 
 def fit_tail(
@@ -36,6 +40,7 @@ def fit_tail(
     *,
     cutoffs: ArrayLike | None = None,
     families: str | Iterable[str] | None = None,
+    recording: str = "auto",
     draws: int = 1000,
     chains: int = 2,
     random_seed: RandomSeed = None,
@@ -55,6 +60,9 @@ def fit_tail(
         and higher ones if there are thousands of claims.
     families
         Some of those of `tail_model`. By default, all four.
+    recording
+        As for `fit_zoo`: ``"auto"`` acts on the heaps, rounding or abrupt start that `diagnose`
+        finds, and ``"stated"`` fits the claims as they are given.
     draws, chains
         The posterior draws in each independent chain.
     random_seed
@@ -68,17 +76,19 @@ def fit_tail(
     check_effort(draws, chains)
     names = [families] if isinstance(families, str) else families
     chosen = [*map(tail_family, dict.fromkeys(TAIL_FAMILIES if names is None else names))]
-    claims = TailClaims(as_losses(losses))
+    declared = recorded(as_losses(losses), recording)
+    claims = TailClaims(declared.losses)
     if cutoffs is None:
-        check_enough(claims.continuous, 1)
         if not (amounts := default_cutoffs(claims)):
-            raise InputError(f"{too_few(claims)} Fit single laws instead, with fit_zoo.")
+            found = f"There are {len(claims.losses):,} in all."
+            raise InputError(f"{TOO_FEW} {found} Fit single laws instead, with fit_zoo.")
     else:
         given = np.unique(as_column("cutoffs", np.atleast_1d(cutoffs))).tolist()
         amounts = [claims.checked(cutoff) for cutoff in given]
     if not (amounts and chosen):
         raise InputError("The ladder needs at least one cutoff and one family.")
     ladder = fit_ladder(claims, amounts, Effort(draws, chains, seed_from(random_seed)), chosen)
+    ladder = ladder.recorded_as(declared)
     warn_of(ladder.doubts)
     return ladder
 
@@ -93,18 +103,12 @@ def default_cutoffs(claims: TailClaims) -> list[float]:
     return [cutoff for cutoff in cutoffs.tolist() if claims.can_hold(cutoff)]
 
 
-def too_few(claims: TailClaims) -> str:
-    return (
-        f"Too few claims for the tail ladder: a rung needs {FEWEST_ABOVE} uncensored claims of "
-        f"several amounts in the upper half, and there are {len(claims.ends):,} claims in all."
-    )
-
-
 def fit_ladder(
     claims: TailClaims,
     cutoffs: Sequence[float],
     effort: Effort,
     families: Sequence[TailFamily] = tuple(TAIL_FAMILIES.values()),
+    prior_width: float = 1.0,
 ) -> Ladder:
     histogram = claims.histogram(list(cutoffs))
     rows = claims.rows(histogram)
@@ -112,7 +116,7 @@ def fit_ladder(
     for level, cutoff in enumerate(cutoffs):
         rung: dict[str, Sampled] = {}
         for family in families:
-            blueprint = claims.blueprint(family, cutoff, histogram)
+            blueprint = claims.blueprint(family, cutoff, histogram, prior_width)
             rng = effort.stream(f"{family.name} {level}")
             # A family that cannot explain the claims has no evidence, and so no row.
             with contextlib.suppress(InputError):
@@ -128,7 +132,7 @@ def fit_ladder(
     above = [claims.above(cutoff) for cutoff in cutoffs]
     scores, weights = _weighted(rungs, above, priors)
     counts = {name: count for rung, count in zip(rungs, above, strict=True) for name in rung}
-    return Ladder(claims.losses, members, weights, scores, counts, effort.seed)
+    return Ladder(Recording(claims.losses), members, weights, scores, counts, effort.seed)
 
 
 def _weighted(

@@ -18,12 +18,13 @@ from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.saving import Saveable
 from pymc_splice.core.set_format import set_from_groups, set_to_groups
 from pymc_splice.data.diagnosis import diagnose
-from pymc_splice.data.losses import Losses
+from pymc_splice.data.recording import Recording
 from pymc_splice.doubts import Doubt, joined
 from pymc_splice.errors import amount_text
 from pymc_splice.families.law import Law
 from pymc_splice.families.stacked import StackedLaw
 from pymc_splice.models.tail.blueprint import TailBlueprint
+from pymc_splice.risk import arguments
 from pymc_splice.scoring.largest import check_largest_claims
 
 # The variable by which `Ladder.law` is told which draws to take.
@@ -43,6 +44,8 @@ class Ladder(FitSet, Saveable):
         the higher cutoffs, on their own claims.
     by_cutoff
         The same with a row for each cutoff, and its weight split by family.
+    assumptions
+        What ``recording="auto"`` assumed of the claims, as sentences.
     doubts, warnings
         Doubts about the data or the fit; and the same as sentences.
     """
@@ -51,7 +54,7 @@ class Ladder(FitSet, Saveable):
 
     def __init__(
         self,
-        losses: Losses,
+        recording: Recording,
         members: Mapping[str, Fitted],
         weights: Mapping[str, float],
         scores: Mapping[str, float],
@@ -59,8 +62,17 @@ class Ladder(FitSet, Saveable):
         random_seed: int,
     ) -> None:
         super().__init__(members, weights=weights)
-        self.losses, self.scores = losses, scores
+        self.recording, self.losses, self.scores = recording, recording.losses, scores
         self.claims_above, self.random_seed = claims_above, random_seed
+
+    def recorded_as(self, recording: Recording) -> "Ladder":
+        """The same fit, which now says what was assumed of its claims."""
+        own = self.members, self.weights, self.scores, self.claims_above, self.random_seed
+        return Ladder(recording, *own)
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        return self.recording.assumed
 
     def blueprint(self, name: str) -> TailBlueprint:
         return cast(TailBlueprint, self.members[name].blueprint)
@@ -91,38 +103,55 @@ class Ladder(FitSet, Saveable):
         split = self.table.pivot_table("weight", "cutoff", "family", fill_value=0.0, sort=False)
         return rows.join(split)
 
+    def quantile_by_cutoff(
+        self, level: float, *, interval_probability: float = 0.9
+    ) -> pd.DataFrame:
+        """A quantile's posterior ``median``, ``low`` and ``high`` under each cutoff alone."""
+        level = arguments.single("level", arguments.probabilities, level)
+        mass = arguments.single(
+            "interval_probability", arguments.probabilities, interval_probability
+        )
+        rows = []
+        for _, rung in self.table.groupby("cutoff"):
+            draws = np.array([self.members[name].law().quantile(level) for name in rung.index])
+            # The floor serves a cutoff whose weight has underflowed.
+            weights = np.repeat(np.maximum(rung["weight"], 1e-300), draws.shape[1]).to_numpy()
+            rows.append(interval(draws.ravel(), mass, weights))
+        figures = pd.DataFrame(rows, self.by_cutoff.index, ["median", "low", "high"])
+        return self.by_cutoff[["claims_above", "weight"]].join(figures)
+
+    @cached_property
+    def average(self) -> Ensemble:
+        # No one rung stands for the ladder, so the largest claims are set beside all of them.
+        average = FitSet.average.func(self)
+        rows = {LADDER_DRAW: np.arange(average.size)[None]}
+        whole = Member("the tail ladder", 1.0, Fitted(cast(Blueprint, self), rows, {}))
+        return replace(average, of_largest=whole)
+
     @cached_property
     def fit_doubts(self) -> tuple[Doubt, ...]:
         """Without those about the data."""
         weighty = [name for name, weight in self.weights.items() if weight >= WEIGHTY]
-        return tuple(self.doubts_of_average(weighty))
+        largest = check_largest_claims(self.average, warn=False)
+        return (*largest.doubts, *super().doubts_of_average(weighty))
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
-        # The ladder's histogram follows an abrupt start, and its tail does not care about one.
-        rows = {LADDER_DRAW: np.arange(self._average.size)[None]}
-        whole = Member("tail ladder", 1.0, Fitted(cast(Blueprint, self), rows, {}))
-        largest = check_largest_claims(Ensemble((whole,), self.losses), warn=False)
-        return (*diagnose(self.losses).tie_doubts, *self.fit_doubts, *largest.doubts)
+        # The histogram follows an abrupt start, and the tail does not care about one.
+        of_data = [*self.recording.doubts, *diagnose(self.losses).tie_doubts]
+        return (*self.average.contradictions, *of_data, *self.fit_doubts)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(doubt.text for doubt in self.doubts)
 
-    @cached_property
-    def ensemble(self) -> Ensemble:
-        return replace(self._average, doubts=self.doubts)
-
-    @cached_property
-    def _average(self) -> Ensemble:
-        weights = self.ranked["probability"]
-        members = tuple(Member(n, w, self.members[n]) for n, w in weights.items() if w > 0)
-        return Ensemble(members, self.losses, self.members[members[0].name].shape)
+    def doubts_of_average(self, weighty: list[str]) -> list[Doubt]:
+        return list(self.doubts)
 
     @cached_property
     def draws(self) -> dict[str, np.ndarray]:
         """Draws of equal weight from the whole ladder, with NaN for another family's variables."""
-        batches = self._average.equal()
+        batches = self.average.equal()
         tables = [
             {**batch.values, "family": np.full(batch.size, self.blueprint(batch.name).family.name)}
             for batch in batches
@@ -145,13 +174,15 @@ class Ladder(FitSet, Saveable):
 
     def to_groups(self) -> dict[str, xr.Dataset]:
         more = {"scores": self.scores, "above": self.claims_above, "seed": self.random_seed}
-        return set_to_groups(self, self.losses, **more)
+        return set_to_groups(self, self.losses, **more, recording=self.recording.to_record())
 
     @classmethod
     def from_groups(cls, groups: Mapping[str, xr.Dataset]) -> Self:
         fits, losses, record = set_from_groups(groups)
         more = (record[name] for name in ("scores", "above", "seed"))
-        return cls(losses, fits.members, fits.weights, *more)
+        return cls(
+            Recording.from_record(losses, record["recording"]), fits.members, fits.weights, *more
+        )
 
     def __repr__(self) -> str:
         findings = (textwrap.fill(line, 100) for line in self._findings())
@@ -178,5 +209,6 @@ class Ladder(FitSet, Saveable):
         return [
             f"99.5% quantile: {median} (90% interval {low} to {high}).",
             f"Probability of an infinite mean: {self.ensemble.infinite_mean_probability:.2g}.",
+            *filter(None, [" ".join(self.assumptions)]),
             *([f"Warning: {joined(self.doubts)}"] if self.doubts else []),
         ]

@@ -114,6 +114,16 @@ def format_options(args: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(args, name) for name in _FORMAT}
 
 
+def add_recording_argument(group: argparse._ArgumentGroup, unless: str = "") -> None:
+    group.add_argument(
+        "--recording",
+        choices=("auto", "stated"),
+        default="auto",
+        help="auto fits heaps as point masses, rounding as intervals and an abrupt start as a "
+        f"truncation{unless}; stated fits the claims as given (default: auto)",
+    )
+
+
 def losses_from(args: argparse.Namespace) -> "Losses":
     """Read the claims that the options of `add_data_arguments` describe."""
     if args.file is None and args.example is None:

@@ -13,6 +13,7 @@ from pymc_splice.views.report.wording import (
     model_in_words,
     stated,
 )
+from pymc_splice.zoo.focus import focus_in_words
 from pymc_splice.zoo.report.figures import ZooFigures
 
 _WORTH_SAYING = 0.01
@@ -26,6 +27,7 @@ def answer(figures: ZooFigures) -> list[str]:
     )
     paragraphs = [
         f"{_models(figures)} {reading}",
+        " ".join(focus_in_words(figures.zoo.focus)) if figures.zoo.focus else "",
         " ".join(filter(None, tail)),
         risk_in_words(figures),
     ]

@@ -5,6 +5,7 @@ from functools import partial
 
 import pandas as pd
 
+from pymc_splice.models.tail.report import ladder_chart, ladder_table
 from pymc_splice.views.plots.threshold import plot_threshold
 from pymc_splice.views.report.charts import Chart, chart
 from pymc_splice.views.report.claims import ClaimsReport
@@ -55,6 +56,8 @@ class ZooReport(ClaimsReport[ZooFigures]):
 
     def charts(self) -> Sequence[Chart]:
         charts = list(super().charts())
+        if self.zoo.focus:
+            charts.insert(1, ladder_chart(self.zoo.focus, self.figures))
         if (spliced := self.figures.averaged.loc["threshold", "probability"]) >= 0.05:
             caption = "The threshold's posterior over the claims"
             caption += "." if spliced > 0.99 else ", in those models that have a threshold."
@@ -69,6 +72,7 @@ class ZooReport(ClaimsReport[ZooFigures]):
         return charts
 
     def tables(self) -> Sequence[PageTable]:
+        ladder = [ladder_table(self.zoo.focus)] if self.zoo.focus else []
         ranking = ranking_page_table(
             self.ranking.assign(warning=own_warnings(self.zoo)),
             "A model's name is its body, tail and join. The threshold and the tail index are "
@@ -76,7 +80,7 @@ class ZooReport(ClaimsReport[ZooFigures]):
             "and higher is better. Most claims are small, so it says little about the largest.",
             probability="Weight" if self.zoo.weights else "Probability",
         )
-        return [*super().tables(), ranking]
+        return [*super().tables(), *ladder, ranking]
 
     def facts(self) -> Mapping[str, str]:
         # These show what the named set of priors comes to on these claims.
@@ -91,5 +95,6 @@ class ZooReport(ClaimsReport[ZooFigures]):
 def zoo_facts(zoo: Zoo) -> dict[str, str]:
     settings = {n: _WHEN_UNSET.get(n) if v is None else v for n, v in zoo.settings.items()}
     settings["recording"] = " ".join(zoo.assumptions[:-1]) or "as stated"
+    settings["focus"] = "on the tail, by the ladder" if zoo.focus else "none"
     weights = {**zoo.prior_weights, "others": 1} if zoo.prior_weights else "equal"
     return setting_facts(settings | {"prior_model_weights": weights})
