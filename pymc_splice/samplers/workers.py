@@ -7,9 +7,16 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from typing import Any, Protocol, Self, TypeAlias
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 import loky
 
@@ -35,6 +42,7 @@ class DaskClient(Protocol):
 
 
 Pool: TypeAlias = Executor | DaskClient
+Piece = TypeVar("Piece")
 
 
 class WorkersLost(InputError):
@@ -42,9 +50,13 @@ class WorkersLost(InputError):
 
 
 class Workers:
-    """A context in which jobs run. Workers that it started end with it."""
+    """A context in which jobs run. Workers that it started end with it.
 
-    def __init__(self, cores: int | None, executor: Pool | None) -> None:
+    `threads` start at once, and suit a few short jobs that spend their time inside NumPy.
+    """
+
+    def __init__(self, cores: int | None, executor: Pool | None, *, threads: bool = False) -> None:
+        self._threads = threads
         self._cores = loky.cpu_count() if cores is None else whole_number("cores", cores, minimum=1)
         self._own: Any = None
         self._warm_ups: Sequence[Callable[[], None]] = ()
@@ -72,7 +84,7 @@ class Workers:
     def start(self, job: Job, model_count: int) -> None:
         """Start local workers if there is enough for them to do. They load while we go on."""
         count = min(self._cores, model_count // _MODELS_WORTH_A_WORKER)
-        if self._given is None and self._own is None and count > 1:
+        if self._given is None and self._own is None and count > 1 and not self._threads:
             self._warm_ups = job.warm_ups
             self._start_own(count)
 
@@ -81,6 +93,8 @@ class Workers:
         if self._given is not None:
             with one_thread(), _explaining_failures():
                 yield from self._spread(self._given, self._cores, job, deque(names), {})
+        elif self._threads:
+            yield from zip(names, in_threads(job.run, names, self._cores), strict=True)
         elif self._own is None:
             yield from ((name, job.run(name)) for name in names)
         else:
@@ -161,6 +175,14 @@ class Workers:
             elif time.monotonic() - last_seen > _SECONDS_WITHOUT_WORKERS:
                 raise WorkersLost("The Dask cluster has no workers left. Start some again.")
         return done
+
+
+def in_threads(
+    work: Callable[[Piece], Done], pieces: Iterable[Piece], cores: int | None = None
+) -> Iterator[Done]:
+    """As `map`, on several cores."""
+    with one_thread(), ThreadPoolExecutor(cores or loky.cpu_count()) as pool:
+        yield from pool.map(work, pieces)
 
 
 def _has_failed(future: Future) -> bool:

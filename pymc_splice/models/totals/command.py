@@ -2,13 +2,17 @@
 
 import argparse
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pymc_splice.errors import InputError, positive_number
 from pymc_splice.views.commands.data_options import add_format_arguments, format_options
 from pymc_splice.views.commands.outputs import add_output_arguments, publish, results_folder
 from pymc_splice.views.commands.report_options import report_options_from
-from pymc_splice.views.commands.running import add_running_arguments
+from pymc_splice.views.commands.running import add_running_arguments, dask_client
+
+if TYPE_CHECKING:
+    from pymc_splice.data.totals import Totals
+    from pymc_splice.priors.prior import UniformPrior
 
 _ABC_OPTIONS = ("tolerance", "max_simulations", "max_seconds", "distance")
 _CHAINS = 2
@@ -71,7 +75,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: exact, unless one of ABC's own flags is given)",
     )
 
-    add_running_arguments(parser, draws=1000)
+    add_running_arguments(parser, draws=1000, workers=True)
     running = parser.add_argument_group(
         "ABC",
         "ABC's budgets are for each model. With neither given, it stops at 500,000 simulations, "
@@ -129,6 +133,7 @@ def run(args: argparse.Namespace) -> None:
     from pymc_splice.models.totals.sampler import check_options
     from pymc_splice.models.totals.several import blueprints_of
     from pymc_splice.samplers.effort import Effort, check_effort, seed_from
+    from pymc_splice.samplers.workers import Workers
 
     report_options, seed = report_options_from(args), seed_from(args.seed)
     options = {name: value for name in _ABC_OPTIONS if (value := getattr(args, name)) is not None}
@@ -145,8 +150,10 @@ def run(args: argparse.Namespace) -> None:
     blueprints = blueprints_of(totals, frequencies, severities, priors, method)
     names = [*TotalsReport.file_names(), *(f"{b.name}.nc" for b in blueprints)]
     job = FitJob({b.name: b for b in blueprints}, Effort(args.draws, _CHAINS, seed), options)
-    with results_folder(args, names) as folder:
-        fits, failed = run_fits(job)
+    with results_folder(args, names) as folder, dask_client(args.scheduler) as client:
+        # ABC holds Python's lock, and in a thread Ctrl-C could not stop its long runs.
+        with Workers(args.cores, client, threads=method == "exact") as workers:
+            fits, failed = run_fits(job, workers)
         failures = [f"{name} could not be fitted. {reason}" for name, reason in failed.items()]
         if not fits:
             raise InputError(failures[0])
@@ -157,7 +164,7 @@ def run(args: argparse.Namespace) -> None:
         publish(report, folder, {f"{name}.nc": fitted.to_fit() for name, fitted in fits.items()})
 
 
-def _read(args: argparse.Namespace) -> tuple[Any, str, tuple[str, ...]]:
+def _read(args: argparse.Namespace) -> tuple["Totals", str, tuple[str, ...]]:
     from pymc_splice.data.reading.claims import read_columns
     from pymc_splice.data.totals import Summary, Totals
 
@@ -170,7 +177,7 @@ def _read(args: argparse.Namespace) -> tuple[Any, str, tuple[str, ...]]:
     return Totals.checked(columns[column], counts, exposure, summary), column, columns.notes
 
 
-def _prior(text: str) -> tuple[str, Any]:
+def _prior(text: str) -> tuple[str, "UniformPrior"]:
     from pymc_splice.priors.prior import UniformPrior
 
     name, _, ends = text.partition("=")

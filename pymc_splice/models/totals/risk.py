@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from pymc_splice.models.totals.checks import Simulator, totals_fit
 from pymc_splice.models.totals.laws.survival import log_survival_table, total_grid
 from pymc_splice.models.totals.laws.tabulated import TabulatedLaw
 from pymc_splice.progress import progress
+from pymc_splice.samplers.workers import in_threads
 
 # Less probable models are left out of a total's law, which is costly.
 _LEAST_PROBABILITY = 1e-4
@@ -77,7 +79,9 @@ def next_total(
     members, doubts = _weighted(fits, _LEAST_PROBABILITY)
     chains, available = np.min([_fitted(member).shape for member in members], axis=0)
     shape = (int(chains), int(min(available, math.ceil(draws / chains))))
-    tabulated = [_tabulated(member, shape, exposure, simulator) for member in members]
+    tabulate = partial(_tabulated, shape=shape, exposure=exposure, simulator=simulator)
+    # A user's simulator may not be safe in threads.
+    tabulated = list(map(tabulate, members) if simulator else in_threads(tabulate, members))
     if any("tail_index" not in _fitted(member).values for member in members):
         text = "The law of a simulator's total is itself simulated, and lacks the far tail."
         doubts.append(Doubt.of_figure("simulated_total", text))

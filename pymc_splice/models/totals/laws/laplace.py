@@ -7,13 +7,14 @@ is rounded to a grid, so a thousand claims a period cost as much as one.
 """
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import special
 
 from pymc_splice.families.counts import CountLaw, complex_log1p
 from pymc_splice.families.family import Family
+from pymc_splice.families.light import GammaLaw
 from pymc_splice.families.ops import quietly
 
 # Amounts within this ratio form a band, with one set of frequencies.
@@ -96,7 +97,10 @@ class Inversion:
 
     def _gaps(self, claim: Family) -> np.ndarray:
         """One minus the claim's transform. Axes: law, band, frequency."""
-        nodes, matrix = self._quadrature
+        if type(claim) is GammaLaw and not np.any(claim.start):
+            shape, scale = (np.asarray(value)[..., None] for value in claim.values)
+            return _one_minus_exp(-shape * complex_log1p(scale * self.s))
+        nodes, matrix = self._nodes_and_matrix
         # Measured from its start, the survival function has no kink for the nodes to miss.
         survival = np.exp(claim.log_survival(claim.start + nodes))
         survival[survival < 1e-100] = 0.0  # Subnormal numbers slow the product a hundredfold.
@@ -107,30 +111,9 @@ class Inversion:
         return gaps
 
     @cached_property
-    def _quadrature(self) -> tuple[np.ndarray, np.ndarray]:
-        """Nodes, and what takes the survival there to s times the integral of exp(-s x) S(x)."""
+    def _nodes_and_matrix(self) -> tuple[np.ndarray, np.ndarray]:
         low, high = _DEPTH * self.amounts.min(), 2 * self.amounts.max()
-        panels = math.ceil(math.log2(high / low) * self.fineness)
-        edges = np.concatenate([[0.0], np.geomspace(low, high, panels + 1)])
-        left, half = edges[:-1, None], np.diff(edges)[:, None] / 2
-        points, weights = np.polynomial.legendre.leggauss(_NODES)
-        degrees = np.arange(_NODES)
-        to_series = np.polynomial.legendre.legvander(points, _NODES - 1) * np.outer(
-            weights, degrees + 0.5
-        )
-        s = self.s.ravel()
-        matrix = np.zeros((len(left), _NODES, len(s)), dtype=complex)
-        for panel, start, radius in zip(matrix, left[:, 0], half[:, 0], strict=True):
-            live = np.flatnonzero(-s.real * start > _LOG_NEGLIGIBLE)
-            z = s[live] * radius
-            if np.all(abs(z) < 1):
-                integrals = weights[:, None] * np.exp(-np.outer(points + 1, z))
-            else:
-                # Against a fast wave, each Legendre polynomial integrates to a Bessel function.
-                bessel = special.ive(degrees[:, None] + 0.5, z) * np.exp(-1j * z.imag)
-                integrals = (to_series * (-1.0) ** degrees) @ (bessel * np.sqrt(2 * np.pi / z))
-            panel[:, live] = z * np.exp(-s[live] * start) * integrals
-        return (left + half * (points + 1)).ravel(), matrix.reshape(-1, len(s)).view(float)
+        return _quadrature(self.s.tobytes(), low, high, self.fineness)
 
     @cached_property
     def _weights(self) -> list[np.ndarray]:
@@ -144,6 +127,35 @@ class Inversion:
             both = np.concatenate([waves.conj() * window for window in windows])
             result.append(np.ascontiguousarray(both.view(float).T))
         return result
+
+
+# Every model of one column of totals has the same.
+@lru_cache(maxsize=4)
+def _quadrature(
+    arguments: bytes, low: float, high: float, fineness: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Nodes, and what takes the survival there to s times the integral of exp(-s x) S(x)."""
+    panels = math.ceil(math.log2(high / low) * fineness)
+    edges = np.concatenate([[0.0], np.geomspace(low, high, panels + 1)])
+    left, half = edges[:-1, None], np.diff(edges)[:, None] / 2
+    points, weights = np.polynomial.legendre.leggauss(_NODES)
+    degrees = np.arange(_NODES)
+    to_series = np.polynomial.legendre.legvander(points, _NODES - 1) * np.outer(
+        weights, degrees + 0.5
+    )
+    s = np.frombuffer(arguments, complex)
+    matrix = np.zeros((len(left), _NODES, len(s)), dtype=complex)
+    for panel, start, radius in zip(matrix, left[:, 0], half[:, 0], strict=True):
+        live = np.flatnonzero(-s.real * start > _LOG_NEGLIGIBLE)
+        z = s[live] * radius
+        if np.all(abs(z) < 1):
+            integrals = weights[:, None] * np.exp(-np.outer(points + 1, z))
+        else:
+            # Against a fast wave, each Legendre polynomial integrates to a Bessel function.
+            bessel = special.ive(degrees[:, None] + 0.5, z) * np.exp(-1j * z.imag)
+            integrals = (to_series * (-1.0) ** degrees) @ (bessel * np.sqrt(2 * np.pi / z))
+        panel[:, live] = z * np.exp(-s[live] * start) * integrals
+    return (left + half * (points + 1)).ravel(), matrix.reshape(-1, len(s)).view(float)
 
 
 def _beyond_one_claim(
@@ -167,6 +179,13 @@ def _beyond_one_claim(
     whole += one * gap
     whole -= none + one
     return whole, none, one
+
+
+def _one_minus_exp(z: np.ndarray) -> np.ndarray:
+    """As in `_complex_exp`, keeping the digits of a small z."""
+    tangent, less = np.tan(z.imag / 2), np.expm1(z.real.copy())
+    sine = 2 * tangent * (1 + less) / (1 + tangent * tangent)
+    return sine * tangent - less - 1j * sine
 
 
 def _complex_exp(z: np.ndarray) -> np.ndarray:
