@@ -16,6 +16,10 @@ from .distributions.continuous import Lomax as Lomax
 from .distributions.spliced import Spliced as Spliced
 from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
+from .experience.experience import Experience as Experience
+from .experience.fitting import fit_experience as fit_experience
+from .experience.pricing import Pricing as Pricing
+from .experience.pricing import price_programme as price_programme
 from .models.composite.factory import composite as composite
 from .models.composite.factory import single as single
 from .models.erlang.distribution import MixedErlang as MixedErlang

@@ -1,3 +1,5 @@
+from .experience.plots import plot_adjusted_claims as plot_adjusted_claims
+from .experience.plots import plot_counts as plot_counts
 from .models.groups.plots import plot_co_clustering as plot_co_clustering
 from .models.groups.plots import plot_delta_sensitivity as plot_delta_sensitivity
 from .models.groups.plots import plot_group_return_levels as plot_group_return_levels

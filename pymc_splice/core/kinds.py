@@ -34,6 +34,7 @@ CONTENTS = {
     "zoo": "pymc_splice.zoo.zoo:Zoo",
     "segments": "pymc_splice.zoo.segments:Segments",
     "ladder": f"{_MODELS}.tail.ladder:Ladder",
+    "experience": "pymc_splice.experience.experience:Experience",
 }
 
 

@@ -118,7 +118,7 @@ class ClaimRecord:
 
     def _clock(self, weight: np.ndarray, times: np.ndarray) -> np.ndarray:
         """The share of the expected claims that fall before each time."""
-        before = np.append(0.0, np.cumsum(weight / self.seen))
+        before = np.append(0.0, np.cumsum(weight))
         edges = np.column_stack([self.year, self.year + 1 - 1e-9]).ravel()
         return np.interp(times, edges, np.repeat(before, 2)[1:-1]) / weight.sum()
 

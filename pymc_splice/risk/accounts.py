@@ -31,6 +31,7 @@ def years_of(book: Book, treaty: Treaty, draws: int) -> list[Year]:
         book = book.thinned(draws, lambda law: layer_cost(law, treaty.retention, treaty.width))
     fit = book.ensemble
     bends = [0.0, treaty.retention, treaty.retention + treaty.width]
+    bends += [member.cap * side for member in fit.members[:1] for side in (1 - 1e-12, 1)]
     if fit.losses is not None:
         masses = fit.losses.point_masses
         bends += [*fit.losses.support, *masses, *(masses * (1 - 1e-12))]

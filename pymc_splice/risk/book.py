@@ -19,7 +19,7 @@ from pymc_splice.risk.treaty import Treaty
 RATE, COUNT_ALPHA = "claims_per_year", "count_alpha"
 _MOST_CLAIMS = 250_000
 # A negative binomial with this alpha is a Poisson, to all the digits that matter.
-_POISSON_ALPHA = 1e14
+POISSON_ALPHA = 1e14
 _ROUNDING = 1e-9
 
 
@@ -62,19 +62,23 @@ class Book:
     def alpha(self) -> np.ndarray:
         """The variance of the count is rate + rate^2 / alpha."""
         own = self.ensemble.column(COUNT_ALPHA) if self.stated is None else self.stated.alpha
-        return np.minimum(np.broadcast_to(own, self.rate.shape), _POISSON_ALPHA)
+        return np.minimum(np.broadcast_to(own, self.rate.shape), POISSON_ALPHA)
+
+    @property
+    def is_poisson(self) -> np.ndarray:
+        return self.alpha == POISSON_ALPHA
 
     def counts(self, draws: int | slice) -> CountLaw:
         """The law of the count for one draw, or for a column of them."""
         rows = draws if isinstance(draws, int) else (draws, None)
         return self.stated or NegativeBinomial(self.rate[rows], self.alpha[rows])
 
-    def thinned(self, draws: int, figure: Callable[[Law], Array]) -> Self:
+    def thinned(self, draws: int, figure: Callable[[Law], Array] | np.ndarray) -> Self:
         """Fewer draws, at even steps of the yearly total of a figure for one claim."""
         if draws >= self.ensemble.size:
             return self
-        yearly = self.rate * self.ensemble.each_draw(figure)
-        return replace(self, ensemble=self.ensemble.stratified(draws, yearly))
+        each = self.ensemble.each_draw(figure) if callable(figure) else figure
+        return replace(self, ensemble=self.ensemble.stratified(draws, self.rate * each))
 
     def amount_reached(self, times_a_year: float) -> float:
         """Roughly, the amount that claims exceed this often, and at least their median."""
@@ -85,13 +89,13 @@ class Book:
     @property
     def doubts(self) -> list[Doubt]:
         stated = [] if self.stated is None else stated_count_doubts(self.ensemble)
-        return [*self.ensemble.doubts, *stated]
+        return [*self.ensemble.all_doubts, *stated]
 
-    def layer_doubts(self, layer: Treaty) -> list[Doubt]:
+    def layer_doubts(self, layer: Treaty, highest: float = 0.0) -> list[Doubt]:
         """Whether the layer starts among claims that were not always recorded."""
         if (losses := self.ensemble.losses) is None:
             return []
-        lowest, highest = losses.support[0], losses.truncation_low.max()
+        lowest, highest = losses.support[0], max(losses.truncation_low.max(), highest)
         if layer.retention < lowest * (1 - _ROUNDING):
             text = (
                 f"The layer {layer.name} starts below the lowest threshold, {amount_text(lowest)}. "

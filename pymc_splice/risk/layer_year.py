@@ -94,10 +94,10 @@ class LayerYear:
         reach = np.log1p(top / unit)
         count = _TABLE_POINTS + int(_TABLE_POINTS_A_DECADE * min(reach / np.log(10), 3))
         parts = top * np.expm1(np.linspace(0, reach, count)) / np.expm1(reach)
-        if losses is not None:
-            masses = losses.point_masses
-            bends = np.array([*losses.support, *masses, *(masses * (1 - 1e-12))]) - retention
-            parts = np.union1d(parts, bends[(bends > 0) & (bends < top)])
+        atoms = np.append(self.book.ensemble.members[0].cap, losses.point_masses if losses else [])
+        bends = np.array([*(losses.support if losses else []), *atoms, *(atoms * (1 - 1e-12))])
+        bends -= retention
+        parts = np.union1d(parts, bends[(bends > 0) & (bends < top)])
         # A claim that just equals the layer's top takes the whole limit too.
         amounts = retention + np.minimum(parts, top * (1 - 1e-12))
         log_survival = self.book.ensemble.each_draw(lambda law, x: law.log_survival(x), amounts)

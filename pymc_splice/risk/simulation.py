@@ -93,6 +93,11 @@ class Simulator:
     def share_above(self, amount: float) -> np.ndarray:
         return np.exp(self.book.ensemble.each_draw(lambda law, x: law.log_survival(x), amount))
 
+    def single_share(self, layers: Sequence[Treaty]) -> np.ndarray:
+        """The share of the claims that `totals` draws one by one."""
+        reaching = self.share_above(min(layer.retention for layer in layers)) if layers else 0.0
+        return np.clip(_SINGLE_CLAIMS / self.book.rate, reaching, 1.0)
+
     def table(self, first: int, last: int, share: np.ndarray) -> pd.DataFrame:
         draws = self.rng.integers(len(share), size=last - first)
         counts = self.rng.poisson(self._intensities(draws) * share[draws])
@@ -108,8 +113,7 @@ class Simulator:
     def totals(self, draws: np.ndarray, layers: Sequence[Treaty]) -> tuple[np.ndarray, np.ndarray]:
         """For one year under each of these draws, the gross total and what each layer pays."""
         lowest = min((layer.retention for layer in layers), default=np.inf)
-        reaching = self.share_above(lowest) if layers else 0.0
-        share = np.clip(_SINGLE_CLAIMS / self.book.rate, reaching, 1.0)
+        share = self.single_share(layers)
         intensity = self._intensities(draws)
         gross = self._small_totals(draws, self.rng.poisson(intensity * (1 - share[draws])), share)
         paid = np.zeros((len(layers), len(draws)))

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pymc_splice.core.ensemble import FitLike
+from pymc_splice.core.ensemble import LIKELY_INFINITE, FitLike
 from pymc_splice.core.fitted import DRAW_DIMS
 from pymc_splice.doubts import joined
 from pymc_splice.errors import InputError, unknown_name, whole_number
@@ -154,14 +154,19 @@ class AggregateLoss:
     def summary(self, probabilities: ArrayLike = (0.5, 0.9, 0.99, 0.995)) -> pd.DataFrame:
         """The predictive mean, values at risk and tail values at risk, in a column for each part.
 
-        The last row is the probability that the part's mean is infinite.
+        The last row is the probability that the part's mean is infinite. Below 1%, the means are
+        given that it is finite.
         """
         p = _levels(probabilities).ravel()
         labels = [f"{name} {100 * one:.10g}%" for name in ("VaR", "TVaR") for one in p]
-        columns = {
-            part: [self._all.mean(part), *np.ravel(self._all.tail(part, p)), self._doubt(part)]
-            for part in (PARTS if self.treaty else PARTS[:1])
-        }
+        columns = {}
+        for part in PARTS if self.treaty else PARTS[:1]:
+            account, (quantiles, means) = self._all, self._all.tail(part, p)
+            finite = [year for year in account.years if np.isfinite(year.claim_mean)]
+            if finite and 0 < self._doubt(part) < LIKELY_INFINITE:
+                account = Account(finite)
+                means = account.tail(part, p)[1]
+            columns[part] = [account.mean(part), *quantiles, *means, self._doubt(part)]
         return pd.DataFrame(columns, index=["mean", *labels, "infinite_mean_probability"])
 
     def __repr__(self) -> str:

@@ -65,7 +65,7 @@ def report_options_from(args: argparse.Namespace) -> ReportOptions:
     if args.quantiles:
         chosen["levels"] = _numbers("--quantiles", args.quantiles, "0.99,0.995")
     if args.layer:
-        chosen["layers"] = tuple(dict.fromkeys(map(_layer, args.layer)))
+        chosen["layers"] = tuple(dict.fromkeys(map(layer_from, args.layer)))
     if args.return_periods:
         chosen["return_periods"] = _numbers("--return-periods", args.return_periods, "10,200")
     return ReportOptions(**chosen)
@@ -85,7 +85,7 @@ def _numbers(flag: str, texts: list[str], example: str) -> tuple[float, ...]:
         ) from None
 
 
-def _layer(text: str) -> tuple[float, float]:
+def layer_from(text: str) -> tuple[float, float]:
     try:
         limit, retention = map(float, text.lower().replace("unlimited", "inf").split("xs"))
     except ValueError:

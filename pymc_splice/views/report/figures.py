@@ -52,7 +52,7 @@ class ClaimFigures:
         if self.options.claims_per_year is not None or self.losses.date is None:
             return None
         span = self.span or span_of([self.losses])
-        return DatedCount(self.ensemble, ClaimRecord.of(self.losses, span)) if span else None
+        return DatedCount(self.priced, ClaimRecord.of(self.losses, span)) if span else None
 
     @property
     def claims_per_year(self) -> float | None:

@@ -1,0 +1,188 @@
+"""Years of claims, fitted: the joint posterior of next year's claims."""
+
+import json
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pymc_splice.core.ensemble import PRICE_LEVEL, Ensemble, Priceable, interval
+from pymc_splice.core.saving import Saveable, nested, unnested
+from pymc_splice.data.losses import Losses
+from pymc_splice.data.years import years_in_words
+from pymc_splice.doubts import Doubt, doubts_from_record, doubts_to_record
+from pymc_splice.errors import amount_text, positive_number
+from pymc_splice.experience.basis import Basis
+from pymc_splice.families.counts import NegativeBinomial
+from pymc_splice.models.tail.ladder import LADDER_DRAW, Ladder
+from pymc_splice.risk.book import COUNT_ALPHA, POISSON_ALPHA, RATE
+from pymc_splice.zoo.zoo import Zoo
+
+# The position in `Experience.draws` of each draw of the ensemble.
+DRAW = "joint_draw"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Experience(Priceable, Saveable):
+    """The result of `fit_experience`. Whatever takes a fit takes it, as the law of one claim.
+
+    Attributes
+    ----------
+    losses, claims
+        The claims in the priced year's money; and as a table, beside the recorded amounts.
+    years
+        For each observed year, what was assumed, and its count beside that expected.
+    severity
+        The fit of the adjusted claims alone: a zoo or a ladder.
+    frequency
+        The evidence and the probability of Poisson and of negative binomial counts.
+    draws
+        The joint posterior, as an ``xarray.Dataset``.
+    doubts, warnings
+        Reasons to distrust the result; and the same as sentences.
+    """
+
+    content = "experience"
+
+    basis: Basis
+    severity: Ladder | Zoo
+    draws: xr.Dataset
+    frequency: pd.DataFrame
+    # The rate of inflation at which the claims were adjusted.
+    centre: float
+    settings: Mapping[str, Any]
+    own_doubts: tuple[Doubt, ...]
+
+    @cached_property
+    def ensemble(self) -> Ensemble:
+        further = {name: self.draws[name].to_numpy() for name in (RATE, COUNT_ALPHA, "inflation")}
+        if (level := self.draws[PRICE_LEVEL].to_numpy()).std() or level[0] != 1:
+            further[PRICE_LEVEL] = level
+        return replace(self.picked(**further), doubts=self.doubts)
+
+    def picked(self, **further: np.ndarray) -> Ensemble:
+        """The severity's draws as the counts weighted them, in the money of the adjusted claims."""
+        names, rows = (self.draws[name].to_numpy() for name in ("model", "row"))
+        further[DRAW] = np.arange(len(rows))
+        return Ensemble.of(self.severity).picked(names, rows, **further)
+
+    def tail_models(self, draws: Ensemble) -> np.ndarray:
+        """For some of its draws, the name of the model that describes the large claims."""
+        if isinstance(self.severity, Zoo) and self.severity.focus is not None:
+            return self.severity.focus.ensemble.origins()[0][draws.column(LADDER_DRAW)]
+        return draws.origins()[0]
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return (*self.own_doubts, *Ensemble.of(self.severity).all_doubts)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(doubt.text for doubt in self.doubts)
+
+    @property
+    def losses(self) -> Losses:
+        return self.severity.losses
+
+    @property
+    def to_year(self) -> int:
+        return self.basis.to_year
+
+    @property
+    def claims_per_year(self) -> float:
+        """The expected number of claims in the priced year, above the lowest adjusted threshold."""
+        return float(self.draws[RATE].mean())
+
+    @property
+    def claims(self) -> pd.DataFrame:
+        basis, nominal = self.basis, self.basis.nominal
+        factor = basis.factor(self.centre)[basis.place]
+        columns = {"year": basis.record.timing.year, "loss": nominal.typical, "factor": factor}
+        columns |= {"adjusted": nominal.typical * factor, "censored": nominal.censored}
+        return pd.DataFrame(columns | ({"count": nominal.count} if nominal.is_tally else {}))
+
+    @cached_property
+    def years(self) -> pd.DataFrame:
+        basis, record, factor = self.basis, self.basis.record, self.basis.factor(self.centre)
+        expected = self.draws["expected_claims"].to_numpy()
+        alpha = np.minimum(self.draws[COUNT_ALPHA].to_numpy(), POISSON_ALPHA)[:, None]
+        counts = NegativeBinomial(expected, alpha)
+        _, low, high = interval(counts.draw_large(np.random.default_rng(0), expected.shape), 0.9)
+        columns = {
+            "exposure": basis.exposure,
+            "reported": record.seen,
+            "factor": factor,
+            "threshold": record.threshold,
+            "adjusted_threshold": record.threshold * factor,
+            "claims": record.count,
+            "expected": expected.mean(axis=0),
+            "low": low,
+            "high": high,
+        }
+        return pd.DataFrame(columns, index=pd.Index(record.year, name="year"))
+
+    def at_exposure(self, exposure: float) -> Self:
+        """The same fit, for another exposure in the priced year."""
+        basis = replace(self.basis, priced_exposure=positive_number("exposure", exposure))
+        rate = self.draws[RATE] * exposure / self.basis.priced_exposure
+        return replace(self, basis=basis, draws=self.draws.assign({RATE: rate}))
+
+    def summary(self, *, interval_probability: float = 0.9) -> pd.DataFrame:
+        """The median and the interval of the yearly count, inflation, trend and tail index."""
+        draws = {name: self.draws[name].to_numpy() for name in (RATE, "inflation", "trend")}
+        draws["tail_index"] = self.ensemble.each_draw(lambda law: law.tail_index)
+        rows = {name: interval(values, interval_probability) for name, values in draws.items()}
+        return pd.DataFrame(rows, index=["median", "low", "high"]).T
+
+    @property
+    def statement(self) -> str:
+        """What was counted, and how it was adjusted."""
+        basis, record = self.basis, self.basis.record
+        return (
+            f"{record.count.sum():,} claims were counted in "
+            f"{years_in_words(record.year, record.seen)}. They are priced for {self.to_year}, at "
+            f"an exposure of {basis.priced_exposure:,.12g}. "
+            f"Inflation: {self.settings['inflation']}."
+        )
+
+    def __repr__(self) -> str:
+        floor = self.losses.support[0]
+        above = f" above {amount_text(floor)}" if floor else ""
+        expected = f"{amount_text(self.claims_per_year)} claims{above} are expected."
+        said = [f"{self.statement} {expected}", *self.basis.assumed]
+        warned = (textwrap.fill(f"Warning: {text}", 100) for text in self.warnings)
+        table = self.summary().to_string(float_format="{:.4g}".format)
+        return "\n".join([textwrap.fill(" ".join(said), 100), table, *warned])
+
+    def to_groups(self) -> dict[str, xr.Dataset]:
+        record = {
+            "severity": self.severity.content,
+            "centre": self.centre,
+            "settings": dict(self.settings),
+            "doubts": doubts_to_record(self.own_doubts),
+            "frequency": self.frequency.to_dict(),
+        }
+        return {
+            "posterior": self.draws.assign_attrs(experience=json.dumps(record)),
+            "constant_data": self.basis.to_dataset(),
+            **nested("severity", self.severity.to_groups()),
+        }
+
+    @classmethod
+    def from_groups(cls, groups: Mapping[str, xr.Dataset]) -> Self:
+        record = json.loads(groups["posterior"].attrs["experience"])
+        severity = Zoo if record["severity"] == Zoo.content else Ladder
+        return cls(
+            Basis.from_dataset(groups["constant_data"]),
+            severity.from_groups(unnested("severity", groups)),
+            groups["posterior"].drop_attrs(),
+            pd.DataFrame(record["frequency"]).rename_axis("model"),
+            record["centre"],
+            record["settings"],
+            doubts_from_record(record["doubts"]),
+        )

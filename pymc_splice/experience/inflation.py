@@ -1,0 +1,147 @@
+"""A rate of inflation that is stated or uncertain, and what the claims' sizes say of it."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+import numpy as np
+from scipy.special import softmax
+
+from pymc_splice.doubts import Doubt
+from pymc_splice.errors import InputError
+from pymc_splice.experience.basis import Basis
+from pymc_splice.priors.prior import NormalPrior, Prior, as_prior
+from pymc_splice.priors.space import Axis
+
+_VAGUE = NormalPrior(0.03, 0.08)
+_LARGEST_RATE = 0.5
+_GRID, _FINE_GRID = 81, 4001
+
+
+@dataclass(frozen=True, eq=False)
+class Inflation:
+    """The claims are adjusted at the `centre`. With a `prior`, each draw has its own rate."""
+
+    centre: float
+    # How it was given, in words.
+    source: str
+    prior: Prior | None = None
+    # On a grid of rates, a standard score that is near zero where sizes show no trend.
+    rates: np.ndarray | None = None
+    scores: np.ndarray | None = None
+    doubts: tuple[Doubt, ...] = ()
+
+    @classmethod
+    def of(cls, given: object, basis: Basis, *, trend: bool) -> Self:
+        if (growth := basis.index_growth) is not None:
+            if given is None or (isinstance(given, str) and given == "index"):
+                return cls._extended(growth, basis)
+            if not basis.lag.any() or (isinstance(given, str) and given == "estimate"):
+                raise InputError(
+                    "The years have an index, so inflation is given twice. Leave out one. A rate "
+                    "or a prior can only carry an index on to a later to_year."
+                )
+        after = "" if growth is None else "by the index, and after its last year "
+        if given is None:
+            return cls(0.0, "none: the amounts are taken to be at one price level")
+        if isinstance(given, str) and given == "estimate":
+            return cls._uncertain(_VAGUE, "estimated", basis, trend)
+        if isinstance(given, str | Real):
+            rate = rate_from(given)
+            return cls(rate, f"{after}{100 * rate:.6g}% a year")
+        prior = as_prior("inflation", given)
+        rate_from(prior.centre)
+        return cls._uncertain(prior, f"{after}from the prior {prior}", basis, trend)
+
+    @classmethod
+    def _extended(cls, growth: float, basis: Basis) -> Self:
+        if not (lag := basis.lag[0]):
+            return cls(0.0, "by the index")
+        text = (
+            f"The index ends in {basis.to_year - lag}, and was carried on to {basis.to_year} at "
+            f"its mean growth of {growth:.1%} a year. Extend it, or give a rate of inflation."
+        )
+        source = f"by the index, and after its last year {growth:.1%} a year"
+        return cls(growth, source, doubts=(Doubt.of_data("index_extended", text),))
+
+    @classmethod
+    def _uncertain(cls, prior: Prior, source: str, basis: Basis, trend: bool) -> Self:
+        axis = Axis(prior)
+        ends = axis.value(axis.edges[np.searchsorted(np.cumsum(axis.mass), [1e-7, 1 - 1e-7])])
+        rates = np.linspace(*np.clip(ends, -_LARGEST_RATE, _LARGEST_RATE), _GRID)
+        sizes, counts = np.transpose([_scores(basis, rate) for rate in rates])
+        fine = np.linspace(rates[0], rates[-1], _FINE_GRID)[1:-1]
+        # The counts only help to place the centre. The joint posterior weighs them properly.
+        squares = np.interp(fine, rates, sizes) ** 2
+        squares += 0 if trend else np.interp(fine, rates, counts) ** 2
+        centre = float(softmax(prior.log_density(fine) - squares / 2) @ fine)
+        text = (
+            "The inflation was learnt from the claims. Under a Pareto tail, inflation and a "
+            "growing number of claims look exactly alike, so it rests on the exposure being right."
+        )
+        is_learnt = np.ptp(basis.lag) > 0 and basis.record.threshold.any()
+        doubts = (Doubt.of_fit("estimated_inflation", text),) if is_learnt else ()
+        return cls(centre, source, prior, rates, sizes, doubts)
+
+    def log_likelihood(self, rate: np.ndarray) -> np.ndarray:
+        """Of the claims' sizes, given their years and thresholds."""
+        assert self.rates is not None and self.scores is not None
+        return -(np.interp(rate, self.rates, self.scores, np.inf, np.inf) ** 2) / 2
+
+
+def rate_from(given: str | Real | float) -> float:
+    text = str(given).strip()
+    try:
+        rate = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    except ValueError:
+        raise InputError(
+            f'inflation must be a rate such as 0.04, a prior, or "estimate", not {given!r}. To use '
+            "an index, give it as a column of the years."
+        ) from None
+    if not abs(rate) < _LARGEST_RATE:
+        meant = rate - 1 if 1 < rate < 1.25 else rate / 100
+        hint = f"For {100 * meant:.3g}%, write {meant:.3g}. " if abs(meant) < _LARGEST_RATE else ""
+        raise InputError(
+            f"An inflation of {rate:.3g} is {rate:.0%} a year. {hint}If prices did move so fast, "
+            "give an index in the table of years."
+        )
+    return rate
+
+
+def _scores(basis: Basis, rate: float) -> tuple[float, float]:
+    """Log-rank scores for a trend in the adjusted claims, which assume no law of their sizes.
+
+    Each claim's year is compared with those of the claims that could have taken its place, and
+    then with those of the exposure in which it would have been recorded.
+    """
+    losses, factor, lag = basis.nominal, basis.factor(rate), basis.lag.astype(float)
+    own, own_lag = factor[basis.place], lag[basis.place]
+    amount, events = losses.typical * own, losses.count * ~losses.censored
+    claims = (losses.truncation_low * own, amount, own_lag, losses.count)
+    years = (basis.record.threshold * factor, np.full(len(lag), np.inf), lag, basis.weight)
+    counted = losses.count * basis.record.is_counted
+    return _score(amount, own_lag, events, *claims), _score(amount, own_lag, counted, *years)
+
+
+def _score(
+    amount: np.ndarray,
+    lag: np.ndarray,
+    events: np.ndarray,
+    low: np.ndarray,
+    high: np.ndarray,
+    their_lag: np.ndarray,
+    weight: np.ndarray,
+) -> float:
+    """The events' lags against those of the others whose range, low to high, holds the amount."""
+    moments = weight * their_lag ** np.arange(3)[:, None]
+
+    def up_to(ends: np.ndarray, limits: np.ndarray) -> np.ndarray:
+        order = np.argsort(ends)
+        sums = np.pad(np.cumsum(moments[:, order], axis=1), [(0, 0), (1, 0)])
+        return sums[:, np.searchsorted(ends[order], limits, side="right")]
+
+    total, first, second = up_to(low, amount) - up_to(high, np.nextafter(amount, 0))
+    total = np.where(total > 0, total, np.inf)
+    mean = first / total
+    variance = events @ (second / total - mean**2)
+    return float(events @ (lag - mean) / np.sqrt(variance)) if variance > 1e-9 else 0.0

@@ -1,0 +1,70 @@
+"""The posterior under other inflation, or without one year. The severity is not fitted again."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from pymc_splice.core.ensemble import Ensemble
+from pymc_splice.data.losses import Losses
+from pymc_splice.experience.experience import DRAW, Experience
+from pymc_splice.experience.inflation import Inflation
+from pymc_splice.experience.joint import Joint
+from pymc_splice.families.counts import NegativeBinomial
+from pymc_splice.families.recorded import claim_log_likelihood
+from pymc_splice.risk.book import Book
+
+_CHANGES = (-0.02, -0.01, 0.01, 0.02)
+_BINS = 24
+
+
+def under_other_inflation(experience: Experience) -> dict[float, Experience]:
+    """By the change in the yearly rate. An index moves as if it had grown that much faster."""
+    basis, rate = experience.basis, float(experience.draws["inflation"].mean())
+    age = basis.to_year - basis.record.year
+    indexed = basis.indexed * (1 + experience.centre) ** (basis.lag - age)
+    basis = replace(basis, indexed=indexed, lag=age)
+    moved = {}
+    for change in _CHANGES:
+        other = Inflation(rate + change, "")
+        joint = Joint(experience.severity.ensemble, basis, experience.centre, other)
+        draws, _, _ = joint.sample(experience.settings["trend"], np.random.default_rng(0))
+        moved[change] = replace(experience, draws=draws)
+    return moved
+
+
+def weights_without_each_year(experience: Experience, draws: Ensemble) -> np.ndarray:
+    """For each year, weights for some of the experience's draws, which undo that year's data."""
+    rows = draws.column(DRAW)
+    expected = experience.draws["expected_claims"].to_numpy()[rows]
+    counts = NegativeBinomial(expected, Book(draws, None).alpha[:, None])
+    log_likelihood = counts.log_mass(experience.basis.record.count).T
+
+    binned, place = _binned(experience)
+    severity = experience.picked()
+    parts = [claim_log_likelihood(b.law, binned, batch_ndim=1) for b in severity.equal()]
+    sizes = np.hstack(parts)[:, np.argsort(severity.column(DRAW))[rows]]
+    np.add.at(log_likelihood, place, binned.count[:, None] * np.nan_to_num(sizes, neginf=0))
+    weights = softmax(-log_likelihood, axis=1)
+    # Ionides's truncation, so that one draw cannot take all the weight.
+    weights = np.minimum(weights, 1 / np.sqrt(len(rows)))
+    return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _binned(experience: Experience) -> tuple[Losses, np.ndarray]:
+    """The claims in bands, since a threshold that passes a claim makes its density jump."""
+    losses = experience.losses
+    edges = np.geomspace(losses.typical.min(), losses.typical.max(), _BINS)
+    edges = np.concatenate([[0], np.sqrt(edges[1:] * edges[:-1]), [edges[-1] ** 2 / edges[-2]]])
+    band = np.searchsorted(edges, losses.typical)
+    rows = {
+        "place": experience.basis.place,
+        "lower": np.where(losses.censored, losses.lower, edges[band - 1]),
+        "upper": np.where(losses.censored, np.inf, edges[band]),
+        "low": losses.truncation_low,
+    }
+    tally = pd.Series(losses.count).groupby(list(rows.values())).sum()
+    place, lower, upper, low = (tally.index.get_level_values(at).to_numpy() for at in range(4))
+    truncation = (low, losses.support[1])
+    return Losses(lower, upper=upper, count=tally, truncation=truncation), place
