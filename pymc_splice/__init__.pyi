@@ -76,3 +76,4 @@ from .zoo.sensitivity import prior_sensitivity as prior_sensitivity
 from .zoo.zoo import Zoo as Zoo
 
 __version__: str
+from .zoo.backtest import backtest as backtest

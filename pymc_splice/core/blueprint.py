@@ -126,6 +126,10 @@ class Blueprint(ABC):
     def with_priors(self, priors: Mapping[str, Any]) -> Self:
         return replace(self, priors=priors)  # type: ignore[type-var]
 
+    def with_losses(self, losses: Losses) -> Self:
+        """The same model and priors, for other claims."""
+        return replace(self, losses=losses)  # type: ignore[type-var]
+
     def sample_in_set(self, effort: Effort, **options: Any) -> "Fitted":
         """As one of several models of the same data, which may share work through `effort`."""
         rng = effort.stream(self.name)

@@ -15,6 +15,7 @@ from pymc_splice.doubts import Doubt, joined, warn_of
 from pymc_splice.errors import InputError, amount_text
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import quietly
+from pymc_splice.scoring.exceedances import chance_range
 from pymc_splice.scoring.leave_one_out import blocks
 
 _RANKS = np.array([1, 2, 5, 10, 20, 50, 100])
@@ -123,16 +124,7 @@ def _smallest_survivals(
     smallest = np.ones((count, shape[0] * shape[1]))
     for rows in blocks(len(claims), smallest.shape[1]):
         part = claims[rows]
-        high = part.truncation_high[:, None]
-        on_mass = part.exact & np.isin(part.lower, losses.point_masses)
-        lower = np.where(on_mass, np.nextafter(part.lower, 0), part.lower)
-        log_mass = 0.0
-        if part.own_truncation.any():
-            log_mass = law.log_probability(part.truncation_low[:, None], high)
-        chance = np.exp(law.log_probability(lower[:, None], high) - log_mass)[:, None]
-        least = chance
-        if (lower < part.upper).any():
-            least = np.exp(law.log_probability(part.upper[:, None], high) - log_mass)[:, None]
+        least, chance = (end[:, None] for end in chance_range(law, part, losses.point_masses))
         # The smallest few of a row's uniform draws, in turn, by Renyi's exponential spacings.
         hazard = np.zeros((len(part), *shape))
         for taken in range(min(count, int(part.count.max()))):

@@ -1,7 +1,7 @@
 """The ranking, the risk table and the report of one zoo."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import pandas as pd
 
@@ -15,8 +15,10 @@ from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.page import Highlight, PageTable
 from pymc_splice.views.report.ranking import ranking_page_table
 from pymc_splice.views.report.wording import counted, median_and_span
+from pymc_splice.zoo.backtest import backtest_doubts, backtest_table
 from pymc_splice.zoo.plots import plot_model_probabilities
 from pymc_splice.zoo.report.answer import answer
+from pymc_splice.zoo.report.backtest import backtest_page_table
 from pymc_splice.zoo.report.doubts import doubts, own_warnings
 from pymc_splice.zoo.report.figures import ZooFigures
 from pymc_splice.zoo.zoo import Zoo
@@ -36,6 +38,10 @@ class ZooReport(ClaimsReport[ZooFigures]):
     def ranking(self) -> pd.DataFrame:
         return self.zoo.table
 
+    @cached_property
+    def backtest(self) -> pd.DataFrame:
+        return backtest_table(self.zoo, mass=self.figures.options.interval)
+
     def heading(self) -> tuple[str, str]:
         title, claims = super().heading()
         return title, f"{claims}, {counted(len(self.zoo), 'model')}"
@@ -52,7 +58,7 @@ class ZooReport(ClaimsReport[ZooFigures]):
         return [*own, *super().highlights()]
 
     def distrust(self) -> Sequence[str]:
-        return doubts(self.figures)
+        return [*doubts(self.figures), *(doubt.text for doubt in backtest_doubts(self.backtest))]
 
     def charts(self) -> Sequence[Chart]:
         charts = list(super().charts())
@@ -80,7 +86,7 @@ class ZooReport(ClaimsReport[ZooFigures]):
             "and higher is better. Most claims are small, so it says little about the largest.",
             probability="Weight" if self.zoo.weights else "Probability",
         )
-        return [*super().tables(), *ladder, ranking]
+        return [*super().tables(), backtest_page_table(self.backtest), *ladder, ranking]
 
     def facts(self) -> Mapping[str, str]:
         # These show what the named set of priors comes to on these claims.
