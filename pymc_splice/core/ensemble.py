@@ -13,7 +13,7 @@ import numpy as np
 from pymc_splice.compat import Fit
 from pymc_splice.core.contradiction import LEVELS, contradictions
 from pymc_splice.core.fitted import Fitted
-from pymc_splice.core.predictive import BLOCK, Batch, PredictiveLaw
+from pymc_splice.core.predictive import BLOCK, Batch, PredictiveLaw, as_one
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt, joined
 from pymc_splice.families.capped import Capped, checked_cap
@@ -108,6 +108,7 @@ class Ensemble(Priceable):
     # What the check of the largest claims takes, if not the most probable model.
     of_largest: Member | None = None
     _laws: dict[tuple, PredictiveLaw] = field(default_factory=dict, init=False, repr=False)
+    _stacks: dict[int | None, Sequence[Batch]] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def of(cls, fit: "FitLike") -> "Ensemble":
@@ -232,15 +233,6 @@ class Ensemble(Priceable):
         ranked = np.argsort(self.each_draw(key) if callable(key) else key, kind="stable")
         chosen = np.sort(ranked[evenly(draws, self.size)])
         return self.picked(*(origin[chosen] for origin in self.origins()))
-        members, first = [], 0
-        for member, count in self._shared(self.size):
-            own = chosen[(chosen >= first) & (chosen < first + count)] - first
-            first += count
-            if own.size and isinstance(member.source, Fitted):
-                values = member.source.pooled(evenly(count, member.size)[own])
-                few = replace(member.source, values={k: v[None] for k, v in values.items()})
-                members.append(replace(member, probability=own.size / draws, source=few))
-        return replace(self, members=tuple(members), draw_shape=(1, draws))
 
     def variable(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """A scalar variable's draws and weights, which add up to the chance that a model has it."""
@@ -273,7 +265,7 @@ class Ensemble(Priceable):
         shape = spread[0].shape if spread else ()
         rows = [a.reshape(-1, 1, *[1] * len(self.law_shape)) for a in spread]
         parts = []
-        for batch in self.equal(draws):
+        for batch in self._stacked(draws):
             part = np.empty((math.prod(shape), batch.size, *self.law_shape))
             step = max(1, BLOCK // math.prod(part.shape[1:]))
             for first in range(0, len(part), step):
@@ -292,6 +284,13 @@ class Ensemble(Priceable):
             share = np.broadcast_to(infinite, (member.size, *self.law_shape)).mean(axis=0)
             total += member.probability * share
         return np.minimum(total, 1.0)
+
+    def _stacked(self, draws: int | None) -> Sequence[Batch]:
+        """The draws of `equal`, in as few batches as can be."""
+        if draws not in self._stacks:
+            each = self.equal(draws)
+            self._stacks[draws] = each if self.law_coords or len(each) == 1 else [as_one(each)]
+        return self._stacks[draws]
 
     def _shared(self, draws: int) -> list[tuple[Member, int]]:
         reached = np.cumsum([member.probability for member in self.members])

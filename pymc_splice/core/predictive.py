@@ -9,6 +9,7 @@ from scipy.optimize import elementwise
 
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array, quietly
+from pymc_splice.families.stacked import stacked
 
 # The most numbers in one evaluation: arguments times draws.
 BLOCK = 200_000
@@ -26,6 +27,16 @@ class Batch:
     values: Mapping[str, np.ndarray]
     # True for each draw that a predictive law leaves out. It may differ along the `law_dims`.
     dropped: np.ndarray | bool = False
+    # Each draw's weight over the mean of them, in a batch of several models.
+    shares: np.ndarray | float = 1.0
+
+
+def as_one(batches: Sequence[Batch]) -> Batch:
+    """Batches whose laws have no axis but the draws'."""
+    sizes, weight = [batch.size for batch in batches], sum(batch.weight for batch in batches)
+    shares = np.repeat([b.weight / b.size for b in batches], sizes) * sum(sizes) / weight
+    law = stacked([batch.law for batch in batches], sizes)
+    return Batch("", law, law.size, weight, {}, shares=shares)
 
 
 class PredictiveLaw(Law):
@@ -34,7 +45,8 @@ class PredictiveLaw(Law):
     def __init__(
         self, batches: Sequence[Batch], shape: tuple[int, ...] = (), atoms: Sequence[float] = ()
     ) -> None:
-        self.batches = batches
+        self.batches = batches if shape or len(batches) == 1 else [as_one(batches)]
+        self._heaviest = max(batches, key=lambda batch: batch.weight).law
         self.shape = shape
         self.atoms = atoms
         # A table asks for the same quantiles twice: for themselves, and for the means beyond.
@@ -50,11 +62,15 @@ class PredictiveLaw(Law):
         batches = [replace(batch, dropped=batch.law.has_infinite_mean) for batch in self.batches]
         if not any(np.any(batch.dropped) for batch in batches):
             return self
-        return PredictiveLaw(batches, self.shape, self.atoms)
+        result = PredictiveLaw(batches, self.shape, self.atoms)
+        result._heaviest = self._heaviest
+        return result
 
     @cached_property
     def _dropped_weight(self) -> np.ndarray | float:
-        return sum(b.weight * self._spread(b, b.dropped).mean(axis=0) for b in self.batches)
+        return sum(
+            b.weight * self._spread(b, b.dropped * b.shares).mean(axis=0) for b in self.batches
+        )
 
     def _spread(self, batch: Batch, values: Array) -> np.ndarray:
         return np.broadcast_to(values, (batch.size, *self.shape))
@@ -96,7 +112,7 @@ class PredictiveLaw(Law):
                     terms = np.where(batch.dropped, -np.inf, terms)
                 terms = np.broadcast_to(terms, (len(part), batch.size, *self.shape))
                 top = np.clip(terms.max(axis=1), -1e300, 1e300)
-                mean = top + np.log(np.exp(terms - top[:, None]).mean(axis=1))
+                mean = top + np.log((np.exp(terms - top[:, None]) * batch.shares).mean(axis=1))
                 np.logaddexp(part, mean + np.log(batch.weight), out=part)
         return (total - np.log1p(-self._dropped_weight)).reshape(shape)
 
@@ -117,11 +133,10 @@ class PredictiveLaw(Law):
 
     def _near_one_draw(self, log_cdf: np.ndarray, log_survival: np.ndarray) -> np.ndarray:
         """The root, or NaN. A close start takes far fewer passes over the draws than `solve`."""
-        heaviest = max(self.batches, key=lambda batch: batch.weight).law
         few = slice(None, None, max(1, log_cdf.size // 16))
         order = np.argsort(log_cdf, axis=None)
         pairs = (p.ravel()[order][few, None] for p in (log_cdf, log_survival))
-        anchors = np.log(np.median(heaviest.invert(*pairs), axis=1))
+        anchors = np.log(np.median(self._heaviest.invert(*pairs), axis=1))
         logit = log_cdf - log_survival
         guess = np.interp(logit, logit.ravel()[order][few], anchors)
 
