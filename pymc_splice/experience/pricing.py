@@ -238,11 +238,10 @@ class Pricing:
 
     @cached_property
     def by_year_left_out(self) -> pd.DataFrame:
-        """Each layer's expected loss without one year's claims, and the draws that it rests on."""
-        weights = sensitivity.weights_without_each_year(self.experience, self._book.ensemble)
-        rows = [[_mean(year.mean, own) for year in self._years] for own in weights]
-        table = pd.DataFrame(rows, self.as_if.index, self.names)
-        return table.assign(effective_draws=(1 / np.sum(weights**2, axis=1)).round().astype(int))
+        """Each layer's expected loss if one year had not been observed, to first order."""
+        by_year = sensitivity.log_likelihood_by_year(self.experience, self._book.ensemble)
+        columns = [_mean(y.mean) * sensitivity.change_without(y.mean, by_year) for y in self._years]
+        return pd.DataFrame(dict(enumerate(columns)), self.as_if.index).set_axis(self.names, axis=1)
 
     @cached_property
     def doubts(self) -> list[Doubt]:
@@ -311,13 +310,10 @@ class Pricing:
         }
 
 
-def _mean(draws: np.ndarray, weights: np.ndarray | None = None) -> float:
+def _mean(draws: np.ndarray) -> float:
     """As in the risk table: given that the figure is finite, unless it may well not be."""
     is_finite = np.isfinite(draws)
-    if np.mean(~is_finite) >= LIKELY_INFINITE:
-        return np.inf
-    kept = None if weights is None else weights[is_finite]
-    return float(np.average(draws[is_finite], weights=kept))
+    return float(draws[is_finite].mean()) if np.mean(~is_finite) < LIKELY_INFINITE else np.inf
 
 
 def _sources(book: Book, tails: np.ndarray, means: np.ndarray) -> dict[str, float]:

@@ -188,8 +188,7 @@ class PriceReport(Report):
             PageTable(
                 "The expected loss with one year left out",
                 _shown(pricing.by_year_left_out),
-                "Each row reweights the posterior draws. It is only a guide if fewer than about 50 "
-                "of them stay effective.",
+                "The changes are first-order approximations, from the posterior draws.",
                 by_year,
             ),
             PageTable(

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.data.losses import Losses
@@ -16,7 +15,7 @@ from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.risk.book import Book
 
 _CHANGES = (-0.02, -0.01, 0.01, 0.02)
-_BINS = 24
+_BINS = 12
 
 
 def under_other_inflation(experience: Experience) -> dict[float, Experience]:
@@ -34,8 +33,8 @@ def under_other_inflation(experience: Experience) -> dict[float, Experience]:
     return moved
 
 
-def weights_without_each_year(experience: Experience, draws: Ensemble) -> np.ndarray:
-    """For each year, weights for some of the experience's draws, which undo that year's data."""
+def log_likelihood_by_year(experience: Experience, draws: Ensemble) -> np.ndarray:
+    """Of each year's count and claims (a row), under some of the experience's draws."""
     rows = draws.column(DRAW)
     expected = experience.draws["expected_claims"].to_numpy()[rows]
     counts = NegativeBinomial(expected, Book(draws, None).alpha[:, None])
@@ -46,10 +45,19 @@ def weights_without_each_year(experience: Experience, draws: Ensemble) -> np.nda
     parts = [claim_log_likelihood(b.law, binned, batch_ndim=1) for b in severity.equal()]
     sizes = np.hstack(parts)[:, np.argsort(severity.column(DRAW))[rows]]
     np.add.at(log_likelihood, place, binned.count[:, None] * np.nan_to_num(sizes, neginf=0))
-    weights = softmax(-log_likelihood, axis=1)
-    # Ionides's truncation, so that one draw cannot take all the weight.
-    weights = np.minimum(weights, 1 / np.sqrt(len(rows)))
-    return weights / weights.sum(axis=1, keepdims=True)
+    return log_likelihood
+
+
+def change_without(figure: np.ndarray, log_likelihood: np.ndarray) -> np.ndarray:
+    """The factor on a figure's posterior mean without each row's data, to first order.
+
+    That is much steadier than dividing the likelihood out of so few draws.
+    """
+    is_finite = np.isfinite(figure)
+    figure, rows = figure[is_finite], log_likelihood[:, is_finite]
+    if not figure.any():
+        return np.ones(len(rows))
+    return np.exp(rows.mean(axis=1) - rows @ figure / figure.sum())
 
 
 def _binned(experience: Experience) -> tuple[Losses, np.ndarray]:

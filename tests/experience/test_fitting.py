@@ -72,12 +72,12 @@ def test_inflation_is_estimated_from_the_sizes_when_there_is_no_threshold(fit):
     year = rng.integers(2015, 2025, 3000)
     losses = ps.Losses(rng.lognormal(0, 1, 3000) * 1.08 ** (year - 2026), date=year)
     experience = fit(losses, inflation=pm.Normal.dist(0.03, 0.1), severity="lognormal")
-    rates = experience.draws["inflation"]
+    rates = experience.draws["inflation"].to_numpy()
     # A regression of log amounts on years has a standard error of 0.007.
     slope = np.polyfit(year, np.log(losses.amount), 1)[0]
     assert np.log1p(rates.mean()) == pytest.approx(slope, abs=0.007)
     assert 0.006 < rates.std() < 0.01
-    medians = np.log(ps.value_at_risk(experience, 0.5))
+    medians = np.log(ps.value_at_risk(experience, 0.5).to_numpy())
     assert medians.std() == pytest.approx(np.hypot(6.5 * rates.std() / 1.08, 3000**-0.5), rel=0.15)
 
 
