@@ -1,9 +1,10 @@
 from . import empirical as empirical
 from . import plots as plots
-from .core.predict import predict as predict
+from .core.kernel import VectorizedSMC as VectorizedSMC
 from .core.sampling import sample as sample
 from .core.saving import load as load
 from .core.saving import save as save
+from .core.step import ThresholdStep as ThresholdStep
 from .data.diagnosis import diagnose as diagnose
 from .data.examples import load_example as load_example
 from .data.losses import Losses as Losses
@@ -20,6 +21,8 @@ from .experience.experience import Experience as Experience
 from .experience.fitting import fit_experience as fit_experience
 from .experience.pricing import Pricing as Pricing
 from .experience.pricing import price_programme as price_programme
+from .families.family import Family as Family
+from .families.user import register_family as register_family
 from .models.composite.factory import composite as composite
 from .models.composite.factory import single as single
 from .models.erlang.distribution import MixedErlang as MixedErlang
@@ -41,6 +44,7 @@ from .models.groups.tables import group_summary as group_summary
 from .models.one_parameter.factory import exponential_pareto as exponential_pareto
 from .models.one_parameter.factory import inverse_gamma_pareto as inverse_gamma_pareto
 from .models.one_parameter.posterior import exact_posterior as exact_posterior
+from .models.own.predict import predict as predict
 from .models.tail.factory import tail_model as tail_model
 from .models.tail.fitting import fit_tail as fit_tail
 from .models.tail.ladder import Ladder as Ladder

@@ -82,3 +82,29 @@ def is_batched_lookup(node: Any) -> bool:
     """True for `effects[group]` of many particles, which PyMC 5's PyTensor leaves to a loop."""
     is_lookup = type(getattr(node.op, "core_op", None)).__name__ == "AdvancedSubtensor1"
     return is_lookup and node.inputs[1].broadcastable[:-1] == (True,)
+
+
+def has_wrong_wald_cdf() -> bool:
+    return version("pymc").startswith("5.")
+
+
+def lookups_in(node: Any) -> list[tuple[Any, int, Any]]:
+    """For a node such as `effects[group]`: the table, and each axis with its vector of indices."""
+    if not type(getattr(node, "op", None)).__name__.startswith("AdvancedSubtensor"):
+        return []
+    table, *indices = node.inputs
+    if (places := getattr(node.op, "idx_list", None)) is not None:
+        indices = [None if isinstance(place, slice) else indices[place] for place in places]
+    return [
+        (table, axis, index)
+        for axis, index in enumerate(indices)
+        if getattr(index, "ndim", 0) == 1 and "int" in index.dtype
+    ]
+
+
+def attach_group(fit: Any, name: str, data: "xr.Dataset") -> None:
+    """Add a group that PyMC's own functions may replace. InferenceData would refuse to."""
+    if uses_data_tree():
+        fit[name] = data
+    else:
+        setattr(fit, name, data)

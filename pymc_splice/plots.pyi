@@ -21,6 +21,7 @@ from .views.plots.empirical import plot_pareto_qq as plot_pareto_qq
 from .views.plots.empirical import plot_threshold_rules as plot_threshold_rules
 from .views.plots.empirical import plot_truncation_test as plot_truncation_test
 from .views.plots.empirical import plot_turnbull as plot_turnbull
+from .views.plots.predictive import plot_predictive_check as plot_predictive_check
 from .views.plots.pricing import plot_premium as plot_premium
 from .views.plots.pricing import plot_return_levels as plot_return_levels
 from .views.plots.threshold import plot_threshold as plot_threshold

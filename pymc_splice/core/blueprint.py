@@ -15,6 +15,7 @@ from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError
 from pymc_splice.families.law import Law
 from pymc_splice.families.recorded import claim_log_likelihood
+from pymc_splice.families.user import check_registered, digests_in
 from pymc_splice.priors.sets import Priors, Threshold
 from pymc_splice.samplers.effort import Effort
 
@@ -26,8 +27,7 @@ if TYPE_CHECKING:
     from pymc_splice.core.ensemble import Priceable
     from pymc_splice.core.fitted import Fitted
 
-# The constant whose one coordinate is the blueprint as JSON. As model data, it passes into the
-# result of any PyMC sampler.
+# A fit has a constant along this dimension, whose one coordinate is the blueprint as JSON.
 RECORD = "blueprint"
 RECORD_DIM = "blueprint_json"
 
@@ -130,6 +130,14 @@ class Blueprint(ABC):
         """The same model and priors, for other claims."""
         return replace(self, losses=losses)  # type: ignore[type-var]
 
+    def is_tuned_for(self, losses: Losses) -> bool:
+        """True if the tuned sampler can take these claims, which ``pm.set_data`` has put in."""
+        return False
+
+    def portfolio(self, fitted: "Fitted") -> "Fitted | None":
+        """If there are `law_dims`: a fit with one law for all the claims, or None."""
+        return None
+
     def sample_in_set(self, effort: Effort, **options: Any) -> "Fitted":
         """As one of several models of the same data, which may share work through `effort`."""
         rng = effort.stream(self.name)
@@ -214,26 +222,32 @@ class Blueprint(ABC):
         return
 
     def to_json(self) -> str:
-        return json.dumps({"kind": self.kind, **self.to_record()})
+        laws = {"user_families": digests} if (digests := digests_in(self)) else {}
+        return json.dumps({"kind": self.kind, **self.to_record(), **laws})
 
     def build_model(self) -> "pm.Model":
         import pymc as pm
 
+        from pymc_splice.core.record import add_record
         from pymc_splice.core.seal import seal
 
-        coords = {**self.coords, RECORD_DIM: [self.to_json()]}
         # model=None: a factory called inside a user's `with` block must not add to that model.
-        with pm.Model(coords=coords, model=None) as model:
-            pm.Data(RECORD, np.zeros(1), dims=RECORD_DIM)
+        with pm.Model(model=None) as model:
+            for dim, labels in self.coords.items():
+                # Without labels, pm.set_data can change the length.
+                is_plain = dim == "claim" and labels == range(len(labels))
+                model.add_coord(dim, None if is_plain else labels, length=len(labels))
             for name, array in self.constants().items():
                 pm.Data(name, np.array(array), dims=self.dims.get(name))
             self.add_variables()
+            add_record(model, self.to_json())
         seal(model, self)
         return model
 
 
 def blueprint_from_json(text: str, arrays: Mapping[str, Any]) -> Blueprint:
     record = json.loads(text)
+    check_registered(record.pop("user_families", {}))
     return blueprint_class(record.pop("kind", None)).from_record(record, arrays)
 
 

@@ -1,7 +1,7 @@
 """What the blueprints of one column of claims share."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ FEWEST_FOR_SINGLE, FEWEST_FOR_SPLICE = 5, 10
 class ClaimsBlueprint(Blueprint):
     """A model of one column of claims, observed as `loss`."""
 
+    # True if nothing but `losses` follows from the claims, so that `with_losses` can serve.
+    takes_new_claims: ClassVar[bool] = False
     losses: Losses
 
     def observed(self) -> dict[str, np.ndarray]:
@@ -70,10 +72,32 @@ class ClaimsBlueprint(Blueprint):
 
         from pymc_splice.distributions.law_rv import LawRV
 
-        losses = self.losses
-        loss = LawRV.build(recipe, *values, label=label, losses=losses, size=(losses.n_rows,))
-        observed = np.array(losses.amount)
-        pm.modelcontext(None).register_rv(loss, "loss", observed=observed, dims=("claim",))
+        model, losses = pm.modelcontext(None), self.losses
+        columns = [name for name in losses.to_arrays() if f"loss_{name}" in model.named_vars]
+        loss = LawRV.build(
+            recipe,
+            *values,
+            *(model[f"loss_{name}"] for name in columns),
+            label=label,
+            losses=losses,
+            columns=columns,
+            size=(model.dim_lengths["claim"],),
+        )
+        amount = pm.Data("loss_amount", np.array(losses.amount), dims="claim")
+        model.register_rv(loss, "loss", observed=amount, dims=("claim",))
+
+    def is_tuned_for(self, losses: Losses) -> bool:
+        if not self.takes_new_claims:
+            return False
+        check_enough(continuous := without_point_masses(losses), FEWEST_FOR_SINGLE)
+        fixed, prior = getattr(self, "fixed", {}).get("threshold"), self.priors.get("threshold")
+        low, high = prior.bounds if prior else (fixed, fixed)
+        if low is None:
+            return True
+        if self.parts[2] == "none" and not prior:  # A single tail, which begins there.
+            return low <= continuous.lower.min()
+        overlaps = low < continuous.typical.max() and high > continuous.typical.min()
+        return overlaps and len(continuous) >= FEWEST_FOR_SPLICE
 
     def log_likelihood(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         each = claim_log_likelihood(self.law(values), self.losses, batch_ndim=1).T

@@ -11,6 +11,7 @@ import numpy as np
 from pymc_splice import __version__
 from pymc_splice.compat import Fit, groups_of, make_fit
 from pymc_splice.core.blueprint import RECORD, RECORD_DIM, Blueprint, blueprint_from_json
+from pymc_splice.core.convergence import convergence_doubts, warn_if_unconverged
 from pymc_splice.core.unknown import UnknownBlueprint
 from pymc_splice.doubts import RECORDED, Doubt, doubts_from_record, doubts_to_record, joined
 from pymc_splice.errors import InputError
@@ -48,28 +49,29 @@ class Fitted:
         blueprint = blueprint_of(groups)
         if blueprint is None and allow_own_model:
             blueprint = UnknownBlueprint.of(groups)
-        if blueprint is None or "posterior" not in groups:
+        if "posterior" not in groups:
             raise InputError(
-                f"This {type(fit).__name__} is not the fit of a model from one of pymc-splice's "
-                "factories. Pass the result of ps.sample or ps.fit_zoo."
+                f"This {type(fit).__name__} is not the fit of a model: it has no posterior. Pass "
+                "the result of ps.sample, pm.sample or ps.fit_zoo."
+            )
+        if blueprint is None:
+            raise InputError(
+                "This fit is not from one of pymc-splice's factories, so it does not hold the law "
+                "of a claim. Pass ps.predict(fit, model=model) in its place."
             )
         stats = groups.get("sample_stats")
         notes = {} if stats is None else dict(stats.attrs)
-        posterior = groups["posterior"]
-        # A selection of one chain drops that dimension, and pm.do makes a variable a constant.
-        posterior = posterior.expand_dims([dim for dim in DRAW_DIMS if dim not in posterior.dims])
+        posterior = with_draw_dims(groups["posterior"])
         shape = [posterior.sizes[dim] for dim in DRAW_DIMS]
-        constants, data = groups.get("constant_data"), {RECORD, *blueprint.constants()}
-        values = {
-            str(name): np.full(shape, constant.item())
-            for name, constant in (() if constants is None else constants.items())
-            if constant.size == 1 and name not in data
-        }
+        values = _fixed_variables(groups, blueprint, shape)
         for name, variable in posterior.items():
             values[str(name)] = variable.transpose(*DRAW_DIMS, ...).to_numpy()
         doubts = doubts_in(notes)
         notes = {name: note for name, note in notes.items() if name not in doubt_attrs(())}
-        return cls(blueprint, values, plain_statistics(stats), doubts, notes)
+        known = {doubt.code for doubt in doubts}
+        doubts += tuple(d for d in convergence_doubts(posterior, stats) if d.code not in known)
+        warn_if_unconverged(doubts)
+        return cls(blueprint, values, plain_statistics(stats, shape[0]), doubts, notes)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -150,6 +152,28 @@ class Fitted:
         )
 
 
+def with_draw_dims(posterior: "xr.Dataset") -> "xr.Dataset":
+    """A selection of one chain, or of one draw, drops that dimension."""
+    return posterior.expand_dims([dim for dim in DRAW_DIMS if dim not in posterior.dims])
+
+
+def _fixed_variables(
+    groups: Mapping[str, "xr.Dataset"], blueprint: Blueprint, shape: Sequence[int]
+) -> dict[str, np.ndarray]:
+    """Those that ``pm.do`` or ``pm.observe`` has given one value, as draws."""
+    data = {"loss_amount", *blueprint.constants(), *blueprint.observed()}
+    values = {}
+    for group in ("constant_data", "observed_data"):
+        for name, variable in groups[group].items() if group in groups else ():
+            if name in data or RECORD_DIM in variable.dims:
+                continue
+            if name in blueprint.dims:
+                values[str(name)] = np.tile(variable.to_numpy(), (*shape, *[1] * variable.ndim))
+            elif variable.size == 1:
+                values[str(name)] = np.full(shape, variable.item())
+    return values
+
+
 def with_one_entry_a_claim(groups: dict[str, "xr.Dataset"]) -> dict[str, "xr.Dataset"]:
     """Write out a tally's pointwise log-likelihood, or ArviZ would leave out whole rows."""
     if "log_likelihood" not in groups or "loss_count" not in groups.get("constant_data", ()):
@@ -188,16 +212,25 @@ def blueprint_of(groups: Mapping[str, "xr.Dataset"]) -> Blueprint | None:
     return blueprint_from_json(str(groups["constant_data"][RECORD_DIM].item()), arrays)
 
 
-def plain_statistics(stats: "xr.Dataset | None") -> dict[str, np.ndarray]:
-    """The numeric sample statistics, with stock SMC's ragged evidences cut to one a chain."""
+def plain_statistics(stats: "xr.Dataset | None", chains: int = 0) -> dict[str, np.ndarray]:
+    """The numeric sample statistics, with the evidences of ``pm.sample_smc`` cut to one a chain.
+
+    NaN stands for each of so many chains whose evidence is not there.
+    """
     if stats is None:
         return {}
-    plain = {str(name): v.to_numpy() for name, v in stats.items() if v.dtype != object}
-    if EVIDENCE in stats and EVIDENCE_SE not in stats:
+    evidence = stats.get(EVIDENCE)
+    if evidence is None or (
+        EVIDENCE_SE in stats and evidence.dtype != object and evidence.ndim < 2
+    ):
+        return {str(name): v.to_numpy() for name, v in stats.items() if v.dtype != object}
+    plain = {}
+    for name in {EVIDENCE, EVIDENCE_SE}.intersection(stats):
         # Each chain has NaN for every stage but its last, in lists of any length and nesting.
-        stages = np.concatenate([np.ravel(entry) for entry in stats[EVIDENCE].to_numpy().ravel()])
-        stages = stages.astype(float)
-        plain = {EVIDENCE: stages[~np.isnan(stages)]}
+        # Under PyMC 5 the chains may lie along `draw`, where a selection of draws cuts them.
+        stages = np.concatenate([[], *map(np.ravel, stats[name].to_numpy().ravel())]).astype(float)
+        found = stages[~np.isnan(stages)]
+        plain[name] = np.append(found, [np.nan] * (chains - len(found)))
     return plain
 
 
@@ -207,9 +240,10 @@ def evidence_of(statistics: Mapping[str, np.ndarray]) -> Evidence:
             "This fit has no evidence. Sample the model with ps.sample or pm.sample_smc: "
             "NUTS and other MCMC samplers do not estimate one."
         )
-    if not statistics[EVIDENCE].size:
+    if not statistics[EVIDENCE].size or np.isnan(statistics[EVIDENCE]).any():
         raise InputError(
-            "The evidence of every chain is NaN: a NaN log-probability collapsed the particles. "
-            "Sample the model with ps.sample, which counts NaN as impossible."
+            "The evidence of a chain is missing or NaN. If you selected draws, pass the whole fit: "
+            "pm.sample_smc may keep its statistics along `draw`. Otherwise a NaN log-probability "
+            "collapsed the particles. Sample with ps.sample, which counts NaN as impossible."
         )
     return pool_evidence(np.atleast_1d(statistics[EVIDENCE]), statistics.get(EVIDENCE_SE))

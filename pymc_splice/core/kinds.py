@@ -26,6 +26,7 @@ KINDS = {
     "composite": Kind(f"{_MODELS}.composite.blueprint:CompositeBlueprint", in_zoo=True),
     "hierarchical_gpd": Kind(f"{_MODELS}.groups.blueprint:HierarchicalBlueprint", "groups"),
     "one_parameter": Kind(f"{_MODELS}.one_parameter.blueprint:OneParameterBlueprint"),
+    "own": Kind(f"{_MODELS}.own.blueprint:OwnBlueprint"),
     "aggregate": Kind(f"{_MODELS}.totals.blueprint:AggregateBlueprint", "aggregate"),
     "tail": Kind(f"{_MODELS}.tail.blueprint:TailBlueprint", "tail"),
     "frequency": Kind(f"{_MODELS}.frequency.blueprint:FrequencyBlueprint"),

@@ -8,19 +8,22 @@ import pytensor
 import xarray as xr
 
 from pymc_splice.compat import Fit, compile_options, groups_of, make_fit
-from pymc_splice.core.blueprint import RECORD, kind_of
+from pymc_splice.core.blueprint import kind_of
 from pymc_splice.core.fitted import doubt_attrs, doubts_in, with_one_entry_a_claim
-from pymc_splice.core.seal import unchanged_blueprint
-from pymc_splice.distributions.spliced import SplicedRV
-from pymc_splice.doubts import Doubt, warn_of
+from pymc_splice.core.seal import current_blueprint
+from pymc_splice.core.untuned import untuned_doubts
+from pymc_splice.doubts import warn_of
 from pymc_splice.errors import InputError
 from pymc_splice.progress import progress
 from pymc_splice.samplers.effort import RandomSeed, check_effort, seed_from
 from pymc_splice.samplers.evidence import sampling_doubts
 from pymc_splice.samplers.graph.path import GraphPath
-from pymc_splice.samplers.kernel import STATISTICS, VectorizedSMC
+from pymc_splice.samplers.kernel import LARGEST_SE, STATISTICS, TemperingKernel
 
-_LARGEST_SE = 0.5
+_GRAPH_OPTIONS = {
+    *("chains", "cores", "progressbar", "progressbar_theme", "blas_cores", "mp_ctx"),
+    *("threshold", "compile_kwargs", "backend", "idata_kwargs"),
+}
 
 
 def sample(
@@ -55,7 +58,9 @@ def sample(
     tuned
         False samples a factory's model from its graph, as if it were your own.
     **options
-        For the sampler of one kind of model, as its factory describes.
+        For the sampler of one kind of model, as its factory describes. Any other model takes
+        ``threshold``, ``compile_kwargs`` and ``idata_kwargs``, as ``pm.sample_smc`` does. An
+        option that the sampler cannot honour, such as ``start``, is refused.
 
     Returns
     -------
@@ -68,7 +73,15 @@ def sample(
     model = pm.modelcontext(model)
     check_effort(draws, chains)
     seed = seed_from(random_seed)
-    if tuned and (blueprint := unchanged_blueprint(model)):
+    if options.pop("start", None) is not None:
+        raise InputError(
+            "ps.sample takes no start, because the evidence needs particles from the prior or "
+            "from the threshold scan. Leave start= out."
+        )
+    conversion = dict(options.pop("idata_kwargs", None) or {})
+    log_likelihood = bool(conversion.pop("log_likelihood", False)) or log_likelihood
+    options |= {"idata_kwargs": conversion} if conversion else {}
+    if tuned and (blueprint := current_blueprint(model)):
         rng = np.random.default_rng(seed)
         with progress(f"Sampling {blueprint.name}", show=progressbar):
             fitted = blueprint.sample(draws=draws, chains=chains, rng=rng, **options)
@@ -86,22 +99,19 @@ def sample(
 def _sample_graph(
     model: pm.Model, draws: int, seed: int, log_likelihood: bool, settings: dict[str, Any]
 ) -> dict[str, xr.Dataset]:
+    for name in settings.keys() - _GRAPH_OPTIONS:
+        raise InputError(
+            f"ps.sample has no option {name!r} for this model. It takes: "
+            f"{', '.join(sorted(_GRAPH_OPTIONS))}."
+        )
+    conversion = settings.pop("idata_kwargs", {})
     trace = _trace(model, draws, seed, settings)
     statistics = {
         name: np.array([stages[-1] for stages in getattr(trace.report, name)])
         for name in STATISTICS
     }
-    found = sampling_doubts(statistics, largest_se=_LARGEST_SE)
-    if _has_free_threshold(model):
-        found.append(
-            Doubt.of_fit(
-                "untuned_threshold",
-                "A free threshold can have narrow modes that tempering from the prior misses, so "
-                "the evidence may be too low. Narrow the threshold's range, or check against an "
-                "unchanged ps.composite model.",
-            )
-        )
-    fit = pm.to_inference_data(trace, model=model)
+    found = [*sampling_doubts(statistics, largest_se=LARGEST_SE), *untuned_doubts(model)]
+    fit = pm.to_inference_data(trace, model=model, **conversion)
     if log_likelihood:
         pm.compute_log_likelihood(fit, model=model, progressbar=False)
     stats = xr.Dataset(
@@ -120,7 +130,7 @@ def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> 
     with pytensor.config.change_flags(mode="FAST_COMPILE" if values_at else pytensor.config.mode):
         trace = pm.sample_smc(
             draws,
-            VectorizedSMC,
+            TemperingKernel,
             model=model,
             random_seed=seed,
             return_inferencedata=False,
@@ -136,11 +146,3 @@ def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> 
             }
             chain.draws = chain.draw_idx = draws
     return trace
-
-
-def _has_free_threshold(model: pm.Model) -> bool:
-    if RECORD in model.named_vars:
-        # With no other parameter, the posterior of the threshold has one mode.
-        return len(model.free_RVs) > 1 and any(rv.name == "threshold" for rv in model.free_RVs)
-    spliced = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, SplicedRV)]
-    return any(pm.pytensorf.rvs_in_graph(rv.owner.inputs[2]) for rv in spliced)

@@ -13,6 +13,7 @@ from pymc_splice.compat import Fit, groups_of, make_fit
 from pymc_splice.core.fitted import blueprint_of, plain_statistics
 from pymc_splice.core.kinds import content_class
 from pymc_splice.core.netcdf import damaged, foreign, read_groups, write_groups
+from pymc_splice.core.on_request import ON_REQUEST
 from pymc_splice.errors import InputError
 from pymc_splice.progress import progress
 
@@ -109,7 +110,7 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 
 def _fit_to_groups(fit: Fit) -> dict[str, xr.Dataset]:
-    groups = groups_of(fit)
+    groups = {name: data for name, data in groups_of(fit).items() if ON_REQUEST not in data.attrs}
     if "posterior" not in groups:
         raise InputError(f"Only a fit, a Zoo or Segments can be saved, not a {type(fit).__name__}.")
     stats = groups.get("sample_stats")

@@ -35,6 +35,6 @@ class UnknownBlueprint(Blueprint):
 
     @staticmethod
     def _refuse(*_: Any, **__: Any) -> NoReturn:
-        raise InputError("This needs the fit of a model from one of pymc-splice's factories.")
+        raise InputError("This needs a factory's fit. To price your own, call ps.predict on it.")
 
     to_record = from_record = add_variables = sample = law = log_likelihood = _refuse

@@ -10,6 +10,8 @@ from pymc_splice.distributions.bisection import bisect
 from pymc_splice.distributions.law_rv import LawRV
 from pymc_splice.distributions.tensor_ops import TENSOR
 from pymc_splice.families import heavy, light
+from pymc_splice.families.combined import ShiftedLaw
+from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.family import Family
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array
@@ -27,10 +29,29 @@ def as_law(dist: Array) -> tuple[Law, list[Array]]:
     """The distribution's law, and what must hold of its parameters."""
     op, inputs = dist.owner.op, dist.owner.inputs
     if isinstance(op, LawRV):
-        return op.law(inputs), op.recipe.conditions(inputs[2:], TENSOR)
+        return op.law(inputs), op.recipe.conditions(op.parameters(inputs), TENSOR)
     if (family := _own_family(dist)) is not None:
         return family, family.conditions()
+    if isinstance(op, pm.Wald):
+        family = light.InverseGaussianLaw(*inputs[2:4], ops=TENSOR)
+        return ShiftedLaw(family, inputs[4]), [*family.conditions(), inputs[4] >= 0]
+    if isinstance(op, pm.Truncated):
+        base, low, high = untruncated(dist)
+        law, conditions = as_law(base)
+        return Conditioned(law, low, high), conditions
     return ForeignLaw(dist), []
+
+
+def untruncated(dist: Array) -> tuple[Array, Array | None, Array | None]:
+    """The distribution inside a ``pm.Truncated``, and its bounds."""
+    *inputs, low, high = dist.owner.inputs
+    base = dist.owner.op.base_rv_op.make_node(*inputs).default_output()
+    return base, if_finite(low), if_finite(high)
+
+
+def if_finite(bound: Array) -> Array | None:
+    is_open = isinstance(bound, TensorConstant) and np.isinf(bound.data).all()
+    return None if is_open else TENSOR.asarray(bound)
 
 
 def _own_family(dist: Array) -> Family | None:

@@ -1,6 +1,7 @@
 """Any `Law` as a PyMC random variable."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
@@ -14,7 +15,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_splice.compat import uniform_draws
 from pymc_splice.data.losses import Losses
-from pymc_splice.distributions.tensor_ops import TENSOR, LawMaker, NumpyInverse
+from pymc_splice.distributions.tensor_ops import TENSOR, LawMaker, NumpyInverse, data_value
 from pymc_splice.errors import InputError
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.law import Law
@@ -31,10 +32,14 @@ class Recipe(LawMaker, Protocol):
 
 
 class LawRV(SymbolicRandomVariable):
-    """Draws from a recipe's law. With `losses`, its logp is that of the claims as recorded."""
+    """Draws from a recipe's law. With `losses`, its logp is that of the claims as recorded.
+
+    Its last values may be `columns` of the losses, named as in `Losses.to_arrays`.
+    """
 
     recipe: Recipe
     losses: Losses | None
+    columns: tuple[str, ...]
 
     @classmethod
     def build(
@@ -43,6 +48,7 @@ class LawRV(SymbolicRandomVariable):
         *values: Array,
         label: str,
         losses: Losses | None = None,
+        columns: Sequence[str] = (),
         size: Any = None,
         rng: Any = None,
     ) -> Array:
@@ -54,7 +60,7 @@ class LawRV(SymbolicRandomVariable):
         # Fresh inner inputs, since one variable may be given for two parameters.
         inner_rng, inner_size, *inner_values = inner = [value.type() for value in inputs]
         next_rng, uniform = uniform_draws(inner_rng, inner_size)
-        maker = recipe if losses is None else _WithinOwnTruncation(recipe, losses)
+        maker = _WithinOwnTruncation(recipe, tuple(columns)) if columns else recipe
         draws = NumpyInverse(maker)(pt.log(uniform), pt.log1p(-uniform), *inner_values)
         op = cls(
             inputs=inner,
@@ -62,34 +68,41 @@ class LawRV(SymbolicRandomVariable):
             extended_signature=f"[rng],[size]{',()' * len(values)}->[rng],()",
             name=label,
         )
-        op.recipe, op.losses = recipe, losses
+        op.recipe, op.losses, op.columns = recipe, losses, tuple(columns)
         op._print_name = (label, f"\\operatorname{{{label}}}")
         return op(*inputs)
 
     def rebuild_rv(self, *values: Array, **options: Any) -> Array:
-        label = self._print_name[0]
-        return self.build(self.recipe, *values, label=label, losses=self.losses, **options)
+        options |= {"label": self._print_name[0], "losses": self.losses, "columns": self.columns}
+        return self.build(self.recipe, *values, **options)
+
+    def parameters(self, inputs: Sequence[Array]) -> Sequence[Array]:
+        return inputs[2 : len(inputs) - len(self.columns)]
 
     def law(self, inputs: Sequence[Array]) -> Law:
-        return self.recipe.law(inputs[2:], TENSOR)
+        return self.recipe.law(self.parameters(inputs), TENSOR)
 
     def checked(self, result: Array, inputs: Sequence[Array]) -> Array:
-        conditions = self.recipe.conditions(inputs[2:], TENSOR)
+        conditions = self.recipe.conditions(self.parameters(inputs), TENSOR)
         return check_parameters(result, *conditions, msg=f"valid {self._print_name[0]} parameters")
 
 
+@dataclass(frozen=True)
 class _WithinOwnTruncation:
     """Draws each claim inside the range in which it could have been recorded."""
 
-    def __init__(self, recipe: Recipe, losses: Losses) -> None:
-        self.recipe = recipe
-        self.losses = losses
+    recipe: Recipe
+    columns: tuple[str, ...]
 
     def law(self, values: Sequence[Array], ops: Ops) -> Law:
-        law = self.recipe.law(values, ops)
-        if not self.losses.own_truncation.any():
+        first = len(values) - len(self.columns)
+        law, own = (
+            self.recipe.law(values[:first], ops),
+            dict(zip(self.columns, values[first:], strict=True)),
+        )
+        if "truncation_low" not in own:
             return law
-        return Conditioned(law, self.losses.truncation_low, self.losses.truncation_high)
+        return Conditioned(law, own["truncation_low"], own["truncation_high"])
 
 
 def without_nan(logp: Array) -> Array:
@@ -101,23 +114,41 @@ def without_nan(logp: Array) -> Array:
 def _law_logp(op: LawRV, values: Sequence[Array], *inputs: Array, **_: Any) -> Array:
     (value,) = values
     law = op.law(inputs)
-    if op.losses is None:
+    if op.losses is None or (op.losses.exact.all() and len(op.losses.to_arrays()) == 1):
         return op.checked(without_nan(law.log_density(value)), inputs)
-    _check_recording_applies(op.losses, value)
-    each = without_nan(claim_log_likelihood(law, op.losses, amount=value))
-    return op.checked(each * op.losses.count if op.losses.is_tally else each, inputs)
+    # The graph is laid out for the claims that the model's data hold now.
+    holders = zip(
+        ("amount", *op.columns), (value, *inputs[len(inputs) - len(op.columns) :]), strict=True
+    )
+    now = {name: array for name, holder in holders if (array := data_value(holder)) is not None}
+    losses = replaced_claims(op.losses, now)
+    each = without_nan(claim_log_likelihood(law, losses, amount=value))
+    return op.checked(each * losses.count if losses.is_tally else each, inputs)
 
 
-def _check_recording_applies(losses: Losses, value: Array) -> None:
-    """An inexact claim's interval is built in, so a new value for it would be silently ignored."""
-    given = value.get_value() if hasattr(value, "get_value") else getattr(value, "data", None)
-    if given is None or losses.exact.all():
-        return
-    if np.shape(given) != losses.amount.shape or np.any((given != losses.amount) & ~losses.exact):
+def replaced_claims(losses: Losses, columns: Mapping[str, np.ndarray]) -> Losses:
+    """The claims of a factory's model after ``pm.set_data`` or ``pm.observe``."""
+    old = losses.to_arrays()
+    changed = {name for name, array in columns.items() if not np.array_equal(array, old[name])}
+    if not changed:
+        return losses
+    new = {name: np.array(array) for name, array in (old | dict(columns)).items()}
+    stale = [name for name, array in new.items() if array.shape != new["amount"].shape]
+    # An exact claim's upper end is its amount, so the old ends would turn claims into intervals.
+    if "upper" in new and changed & {"amount", "upper"} == {"amount"}:
+        stale.append("upper")
+    if stale:
         raise InputError(
-            "The censored or rounded claims of this model cannot be replaced by other amounts. "
-            "Call the factory again with the new claims."
+            f"The claims of this model cannot be replaced without loss_{stale[0]}, which still "
+            "describes the old ones. Set it too, or call the factory again with the new claims."
         )
+    result = Losses.from_record(losses.to_record(), new)
+    if result.truncation != losses.truncation:
+        raise InputError(
+            f"This model was built for claims recorded in the range {losses.truncation}, not "
+            f"{result.truncation}. Call the factory again with the new claims."
+        )
+    return result
 
 
 @_logcdf.register(LawRV)

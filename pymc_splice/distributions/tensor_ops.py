@@ -1,16 +1,21 @@
 """PyTensor's version of the operations that the families' formulas use."""
 
+import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+import pytensor.scalar as scalar
 import pytensor.tensor as pt
+from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
+from pytensor.tensor.elemwise import Elemwise
 
 from pymc_splice.compat import allow_python_op
+from pymc_splice.errors import InputError
 from pymc_splice.families.family import Family
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import NUMPY, Array, Ops
@@ -58,6 +63,13 @@ class NumpyInverse(Op):
         outputs[0][0] = np.array(law.invert(log_cdf, log_survival), dtype=float)
 
 
+def data_value(variable: Array) -> Any:
+    """What a constant or a ``pm.Data`` holds now. None for any other variable."""
+    if isinstance(variable, SharedVariable):
+        return variable.get_value(borrow=True)
+    return getattr(variable, "data", None)
+
+
 class TensorOps(Ops):
     exp = staticmethod(pt.exp)
     expm1 = staticmethod(pt.expm1)
@@ -78,6 +90,22 @@ class TensorOps(Ops):
             # PyTensor would keep a number in as few bits as hold it, and a cast is no constant.
             value = np.asarray(value, dtype=float)
         return pt.as_tensor_variable(value).astype("float64")
+
+    def function_named(self, name: str) -> Callable[..., Array]:
+        composed = {
+            "where": pt.switch,
+            "logaddexp": self.logaddexp,
+            "log_ndtr": self.log_ndtr,
+            "ndtr": lambda z: pt.erfc(-z / math.sqrt(2)) / 2,
+            "xlogy": lambda a, b: pt.switch(pt.eq(a, 0), 0.0, a * pt.log(b)),
+            "betaln": lambda a, b: pt.gammaln(a) + pt.gammaln(b) - pt.gammaln(a + b),
+            "log_expit": lambda y: -pt.softplus(-y),
+            "ndtri": lambda p: -math.sqrt(2) * pt.erfcinv(2 * p),
+            "positive": lambda y: y,
+        }
+        if function := composed.get(name) or _like_numpy().get(name):
+            return function
+        raise InputError(f"PyTensor has no function like {name!r}. Write the formula without it.")
 
     def softplus(self, y: Array) -> Array:
         return pt.softplus(y)
@@ -123,3 +151,15 @@ class TensorOps(Ops):
 
 
 TENSOR = TensorOps()
+
+
+@functools.cache
+def _like_numpy() -> dict[str, Elemwise]:
+    """PyTensor's elementwise operations, by the name of their twin in NumPy or SciPy."""
+    found = {}
+    for op in (*vars(scalar.basic).values(), *vars(scalar.math).values()):
+        if isinstance(op, scalar.ScalarOp) and (spec := getattr(op, "nfunc_spec", None)):
+            name = spec[0].rpartition(".")[2]
+            # Under its own name, and not an alias such as "abs".
+            found[getattr(getattr(np, name, None), "__name__", name)] = Elemwise(op)
+    return found

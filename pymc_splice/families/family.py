@@ -28,9 +28,36 @@ class Role(enum.Enum):
 
 
 class Family(Law):
-    """A family is a subclass, and a law of that family is an instance.
+    """A parametric family of loss laws. Subclass it, and pass your class to `register_family`.
 
-    A subclass names its parameters, and gives its formulas for x inside the support.
+    Your class needs a ``name``, its ``parameters``, and the methods ``log_density(self, x)`` and
+    ``log_survival(self, x)`` for x above zero. Write them with arithmetic, ``np.where`` and the
+    elementwise functions of NumPy and ``scipy.special``. The rest is found numerically, unless
+    you also define ``log_cdf(self, x)`` or the property ``tail_index``.
+
+    Attributes
+    ----------
+    parameters
+        Each parameter's role, which decides its default prior: "shape", "scale" or "rate" for one
+        above zero, and "signed_shape" or "log_scale" for one of either sign.
+    has_start
+        Set it to True for a law that begins at ``self.start``, and so can only be a tail.
+
+    Examples
+    --------
+    .. code-block:: python
+
+        @ps.register_family
+        class Paralogistic(ps.Family):
+            name = "paralogistic"
+            parameters = {"a": "shape", "scale": "scale"}
+
+            def log_survival(self, x):
+                return -self.a * np.log1p((x / self.scale) ** self.a)
+
+            def log_density(self, x):
+                power = (x / self.scale) ** self.a
+                return np.log(self.a**2 * power / x) - (self.a + 1) * np.log1p(power)
     """
 
     name: ClassVar[str]

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeAlias, TypeVar
 import numpy as np
 from scipy import special
 
+from pymc_splice.errors import InputError
+
 if TYPE_CHECKING:
     from pymc_splice.families.family import Family
 
@@ -46,6 +48,13 @@ class Ops:
 
     def asarray(self, value: Array) -> Array:
         return np.asarray(value, dtype=float)
+
+    def function_named(self, name: str) -> Callable[..., Array]:
+        """`where`, or an elementwise function of NumPy or scipy.special."""
+        function = getattr(np, name, None) or getattr(special, name, None)
+        if not (isinstance(function, np.ufunc) or function is np.where):
+            raise InputError(f"{name!r} is not an elementwise function of NumPy or scipy.special.")
+        return function
 
     def softplus(self, y: Array) -> Array:
         """log(1 + exp(y))."""

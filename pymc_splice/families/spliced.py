@@ -1,5 +1,6 @@
 """One law below a threshold, and another above it."""
 
+import math
 from functools import cached_property
 
 from pymc_splice.families.conditioned import Conditioned, complementary
@@ -114,3 +115,44 @@ class SplicedLaw(Law):
             return self.ops.log1mexp(self.ops.minimum(self.log_probability(*rest), -1.0))
 
         return self.ops.mend(value, near_one, from_complement)
+
+
+class BoundedSplice(SplicedLaw):
+    """The same, where a bound may lie past the threshold and so leave one side empty."""
+
+    @quietly
+    def __init__(
+        self,
+        body: Law,
+        tail: Law,
+        threshold: Array,
+        join: Join,
+        weight: Array | None = None,
+        *,
+        low: Array | None = None,
+        high: Array | None = None,
+    ) -> None:
+        super().__init__(body, tail, threshold, join, weight, low=low, high=high)
+        self._bounds = low, high
+        if low is None and high is None:
+            return
+        where, threshold = self.ops.where, self.threshold
+        # Where one side is empty, the other begins or ends at the bound.
+        edge = Conditioned(body, low, high).clip(threshold)
+        # An empty side keeps a harmless range, so that no NaN reaches a value or a gradient.
+        floor = None if low is None else where(low < threshold, low, -1e300)
+        ceiling = None if high is None else where(high > threshold, high, 1e300)
+        self.body = Conditioned(body, floor, where(edge < threshold, edge, threshold))
+        self.tail = Conditioned(tail, where(edge > threshold, edge, threshold), ceiling)
+
+    @cached_property
+    def log_weights(self) -> tuple[Array, Array]:
+        in_body, in_tail = super().log_weights
+        (low, high), where = self._bounds, self.ops.where
+        if low is not None:
+            is_empty = low >= self.threshold
+            in_body, in_tail = where(is_empty, -math.inf, in_body), where(is_empty, 0.0, in_tail)
+        if high is not None:
+            is_empty = high <= self.threshold
+            in_body, in_tail = where(is_empty, 0.0, in_body), where(is_empty, -math.inf, in_tail)
+        return in_body, in_tail

@@ -5,15 +5,17 @@ from typing import Any, ClassVar
 import numpy as np
 from pymc.smc.kernels import SMC_KERNEL
 
+from pymc_splice.doubts import Doubt
 from pymc_splice.samplers import smc
 from pymc_splice.samplers.effort import RandomSeed
-from pymc_splice.samplers.evidence import EVIDENCE, chain_statistics
+from pymc_splice.samplers.evidence import EVIDENCE, chain_statistics, sampling_doubts
 from pymc_splice.samplers.graph.path import GraphPath
 
 STATISTICS = (EVIDENCE, f"{EVIDENCE}_se", "stages", "accept_rate", "nan_share")
+LARGEST_SE = 0.5
 
 
-class VectorizedSMC(SMC_KERNEL):
+class TemperingKernel(SMC_KERNEL):
     """An SMC kernel that evaluates all particles in one call of the model's graph.
 
     PyMC fills its trace one draw at a time, which can take longer than the sampling. It is shown
@@ -74,6 +76,10 @@ class VectorizedSMC(SMC_KERNEL):
         if self.beta < 1:
             return {**stats, "beta": self.beta, EVIDENCE: np.nan, "points": None}
         return {**stats, "beta": self.beta, "points": self.state.particles.points}
+
+    def own_doubts(self) -> list[Doubt]:
+        """What this chain alone gives reason to doubt."""
+        return sampling_doubts(chain_statistics([self.state]), largest_se=LARGEST_SE)
 
     def sample_settings(self) -> dict[str, float]:
         return {"_n_draws": self.draws, "threshold": self.threshold}

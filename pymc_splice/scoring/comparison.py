@@ -22,7 +22,8 @@ def log_evidence(fit: Fit) -> Evidence:
     """
     if not (groups := groups_of(fit)):
         raise InputError(f"Expected the fit of one model, not a {type(fit).__name__}.")
-    return evidence_of(plain_statistics(groups.get("sample_stats")))
+    chains = groups["posterior"].sizes.get("chain", 1) if "posterior" in groups else 0
+    return evidence_of(plain_statistics(groups.get("sample_stats"), chains))
 
 
 def compare(

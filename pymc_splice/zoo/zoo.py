@@ -4,17 +4,19 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import logsumexp, softmax
 
+from pymc_splice.compat import Fit
 from pymc_splice.core.blueprint import parts_of
 from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.core.fit_set import FitSet
 from pymc_splice.core.fitted import Fitted
+from pymc_splice.core.on_request import fit_with_pointwise
 from pymc_splice.core.ranking import weights_by_name
 from pymc_splice.core.saving import Saveable, nested, unnested
 from pymc_splice.core.set_format import set_from_groups, set_to_groups
@@ -31,6 +33,9 @@ from pymc_splice.scoring.largest import check_largest_claims
 from pymc_splice.scoring.tail_score import tail_scores
 from pymc_splice.zoo.focus import UNFOCUSED, focus_in_words, focused
 from pymc_splice.zoo.summary import as_html, as_text, averaged
+
+if TYPE_CHECKING:
+    import pymc as pm
 
 _WEIGHTINGS = ("evidence", "tail", "stacking")
 _PARTS = ("body", "tail", "join")
@@ -160,6 +165,13 @@ class Zoo(FitSet, Saveable):
     @cached_property
     def _data_doubts(self) -> tuple[Doubt, ...]:
         return (*self._recording.doubts, *diagnose(self.losses).doubts)
+
+    def __getitem__(self, name: str) -> Fit:
+        return fit_with_pointwise(self.member(name), len(self.losses))
+
+    def model(self, name: str) -> "pm.Model":
+        """One member as a PyMC model, with the claims and the priors that it was fitted to."""
+        return self.member(name).blueprint.build_model()
 
     def with_prior_weights(self, prior_weights: Mapping[str, float]) -> "Zoo":
         """The same fits under other prior weights, by name or pattern, as in `compare`."""

@@ -58,6 +58,7 @@ class CompositeRecipe:
 @dataclass(frozen=True, eq=False)
 class CompositeBlueprint(ClaimsBlueprint):
     kind = "composite"
+    takes_new_claims = True
     losses: Losses
     structure: Structure
     priors: Mapping[str, Prior]
@@ -90,6 +91,7 @@ class CompositeBlueprint(ClaimsBlueprint):
     def add_variables(self) -> None:
         import pymc as pm
 
+        from pymc_splice.distributions.steps import mark_jumps
         from pymc_splice.distributions.tensor_ops import TENSOR
 
         values = {name: prior.register(name) for name, prior in self.priors.items()}
@@ -101,7 +103,10 @@ class CompositeBlueprint(ClaimsBlueprint):
         for name, value in self.derived(values, TENSOR).items():
             if name not in values:
                 pm.Deterministic(name, TENSOR.asarray(value))
-        label = "Spliced" if self.structure.join else self.name
+        if self.structure.join:
+            mark_jumps(values["threshold"], self.structure.join)
+        label = "Spliced" if self.structure.join else self.name.title().replace("_", "")
+        label = {"Gpd": "GeneralizedPareto"}.get(label, label)
         self.add_loss(self.recipe, self._in_order(values), label)
 
     def derived(self, values: Mapping[str, Array], ops: Ops = NUMPY) -> dict[str, Array]:

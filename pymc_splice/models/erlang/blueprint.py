@@ -70,6 +70,7 @@ class ErlangRecipe:
 @dataclass(frozen=True, eq=False)
 class ErlangBlueprint(ClaimsBlueprint):
     kind = "erlang_splice"
+    takes_new_claims = True
     losses: Losses
     tail: type[Family]
     size: int
@@ -109,6 +110,7 @@ class ErlangBlueprint(ClaimsBlueprint):
     def add_variables(self) -> None:
         import pymc as pm
 
+        from pymc_splice.distributions.steps import mark_jumps
         from pymc_splice.distributions.tensor_ops import TENSOR
 
         values = {name: prior.register(name) for name, prior in self.priors.items()}
@@ -118,6 +120,8 @@ class ErlangBlueprint(ClaimsBlueprint):
         values |= self.add_point_masses()
         for name, value in self.derived(values, TENSOR).items():
             values[name] = pm.Deterministic(name, value, dims=self.dims.get(name))
+        if "threshold" in self.priors:
+            mark_jumps(values["threshold"], _JOIN)
         self.add_loss(self.recipe, self._in_order(values))
 
     def derived(self, values: Mapping[str, Array], ops: Ops = NUMPY) -> dict[str, Array]:

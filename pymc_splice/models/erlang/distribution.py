@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import pytensor.tensor as pt
+from pymc import Gamma
 from pymc.distributions.distribution import Continuous
 from pymc.distributions.transforms import _default_transform, log
 
+from pymc_splice.distributions.description import mixture_parts
 from pymc_splice.distributions.law_rv import LawRV
 from pymc_splice.distributions.tensor_ops import NumpyInverse
 from pymc_splice.errors import InputError
@@ -22,6 +24,13 @@ class MixedErlangRV(LawRV):
 @_default_transform.register(MixedErlangRV)
 def _onto_support(op: MixedErlangRV, rv: Array) -> Any:
     return log
+
+
+@mixture_parts.register(MixedErlangRV)
+def _gammas(op: MixedErlangRV, dist: Array) -> list[tuple[Array, Array]]:
+    scale, *rest = dist.owner.inputs[2:]
+    pairs = zip(rest[: len(rest) // 2], rest[len(rest) // 2 :], strict=True)
+    return [(weight, Gamma.dist(shape, 1 / scale)) for weight, shape in pairs]
 
 
 class _SymbolicLaw(MixedErlangLaw):

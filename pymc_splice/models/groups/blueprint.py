@@ -171,18 +171,22 @@ class HierarchicalBlueprint(Blueprint):
         psi = pm.Deterministic("psi", pm.math.exp(log_psi), dims="group")
         log_rate, scale = at_threshold(mu, psi, xi, threshold, TENSOR)
         expected = TENSOR.minimum(model["years"] * TENSOR.exp(log_rate), _MOST_CLAIMS)
-        pm.Poisson("count", expected, observed=self.data.count, dims="group")
-        data = self.data
+        data, columns = self.data, ["count"] * self.data.is_tally
+        count = pm.Data("claims_in_group", np.array(data.count), dims="group")
+        pm.Poisson("count", expected, observed=count, dims="group")
         loss = FamilyRV.build(
             FamilyMaker(GeneralizedParetoLaw),
             xi[owner],
             TENSOR.maximum(scale, LEAST_SCALE)[owner],
             threshold[owner],
+            *(model[f"loss_{name}"] for name in columns),
             label="GeneralizedPareto",
+            columns=columns,
             losses=Losses(data.amount, count=data.repeats) if data.is_tally else None,
-            size=data.amount.shape,
+            size=(model.dim_lengths["claim"],),
         )
-        model.register_rv(loss, "loss", observed=data.amount, dims=("claim",))
+        amount = pm.Data("loss_amount", np.array(data.amount), dims="claim")
+        model.register_rv(loss, "loss", observed=amount, dims=("claim",))
 
     def _add_parameter(self, name: str) -> Any:
         import pymc as pm
@@ -191,9 +195,11 @@ class HierarchicalBlueprint(Blueprint):
 
         prior, start = self.priors[name], self._start(name)
         if self.pooling == "mixture":
-            return clustered_normal(
+            vector = clustered_normal(
                 name, centre=prior.centre, delta=prior.delta, dims="group", start=start
             )
+            vector.tag.clusters = name  # Here ReversibleJump can move the vector too.
+            return vector
         scaled = Scaled(prior.delta)
         if self.pooling == "exchangeable":
             tau = pm.Gamma(f"{name}_tau", SHAPE, prior.between_rate)

@@ -9,8 +9,10 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
+from pymc_splice.distributions.steps import offer_step
 from pymc_splice.errors import InputError, positive_number, whole_number
 from pymc_splice.models.groups.cluster_prior import SHAPE, ClusterPrior
+from pymc_splice.models.groups.step import ReversibleJump
 
 
 class Scaled(Transform):
@@ -48,7 +50,7 @@ def clustered_normal(
 
     With I entries, k ~ Uniform{1..I} components have weights ~ Dirichlet(1), means ~
     Normal(centre, 1/tau) and precisions ~ Gamma(3, b), and tau ~ Gamma(3, b_tau). The rates b
-    and b_tau follow from `delta`. Sample the mixture with `ReversibleJump`.
+    and b_tau follow from `delta`. ``pm.sample`` gives the mixture to `ReversibleJump`.
 
     Parameters
     ----------
@@ -72,7 +74,7 @@ def clustered_normal(
         with pm.Model(coords={"region": list("abcdef")}):
             effect = ps.clustered_normal("effect", centre=0, delta=0.5, dims="region")
             pm.Normal("y", effect, 0.2, observed=[0.1, 0, -0.1, 2, 2.1, 1.9])
-            fit = pm.sample(step=ps.ReversibleJump())  # NUTS takes `effect`
+            fit = pm.sample()  # NUTS takes `effect`
     """
     model = pm.modelcontext(None)
     if (dims is None) == (size is None):
@@ -105,6 +107,7 @@ def clustered_normal(
     values.tag.cluster_prior, values.tag.entries = prior, size
     for part in (k, tau, means, precisions, masses, allocation):
         part.tag.clusters = values.name
+    offer_step(ReversibleJump)
     return values
 
 

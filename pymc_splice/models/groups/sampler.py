@@ -1,12 +1,12 @@
 """The tuned sampler of the hierarchical model: chains for the draws, and SMC for the evidence."""
 
 import math
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
+from pymc_splice.core.convergence import r_hat_and_ess
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError, unknown_name, whole_number
@@ -128,8 +128,6 @@ def _variables(
 
 def _mixing(blueprint: HierarchicalBlueprint, states: np.ndarray) -> _Mixing:
     """Over every mu, psi and xi, and the numbers of components."""
-    import arviz as az
-    import xarray as xr
 
     mu, log_psi, xi = np.moveaxis(states[..., mx.VALUE, : blueprint.units], 2, 0)
     labels = blueprint.data.labels[: blueprint.units]
@@ -139,11 +137,7 @@ def _mixing(blueprint: HierarchicalBlueprint, states: np.ndarray) -> _Mixing:
     for at in np.flatnonzero(np.ptp(k, axis=(0, 1))):
         columns.append(k[..., at, None])
         names.append(f"{PARAMETERS[at]}_k")
-    draws = xr.Dataset({"x": (("chain", "draw", "name"), np.concatenate(columns, axis=-1))})
-    with warnings.catch_warnings(action="ignore"):  # of chains that never moved
-        r_hat = np.nan_to_num(az.rhat(draws)["x"].to_numpy(), nan=np.inf, posinf=np.inf)
-        bulk, tail = (az.ess(draws, method=method)["x"].to_numpy() for method in ("bulk", "tail"))
-    ess = np.nan_to_num(np.fmin(bulk, tail))
+    r_hat, ess = r_hat_and_ess(np.concatenate(columns, axis=-1))
     return _Mixing(float(r_hat.max()), names[r_hat.argmax()], float(ess.min()), names[ess.argmin()])
 
 

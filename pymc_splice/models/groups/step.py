@@ -5,7 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
-from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
+from pymc.pytensorf import makeiter
+from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep, StepMethodState
 from pymc.util import get_random_generator
 from pytensor.graph.traversal import ancestors
 
@@ -18,6 +20,7 @@ from pymc_splice.models.groups.cluster_prior import PARTS
 from pymc_splice.models.groups.jumps import sweep_mixture
 from pymc_splice.models.groups.layout import acceptance_rates, read_mixture, write_mixture
 
+_SWEEPS = 30
 # The transform of each variable that has one. The vector itself counts as the part "values".
 _TRANSFORMS = dict.fromkeys(("tau", "precisions", "masses"), "log") | dict.fromkeys(
     ("means", "values"), "scaled"
@@ -46,15 +49,14 @@ class ReversibleJump(BlockedStep):
     ``split_accept_rate`` and likewise for ``merge``, ``birth``, ``death`` and ``parameters``. It
     is NaN where none was made.
 
-    Importing this package changes nothing in PyMC. To have ``pm.sample`` assign this step by
-    itself, put the class first in ``pm.step_methods.STEP_METHODS``.
+    ``pm.sample`` assigns this step by itself, with 30 sweeps.
 
     Examples
     --------
     .. code-block:: python
 
         with ps.hierarchical_gpd(amount, group, threshold=2.5, years=15):
-            fit = pm.sample(step=ps.ReversibleJump())
+            fit = pm.sample(step=ps.ReversibleJump(sweeps=100))
     """
 
     name = "reversible_jump"
@@ -64,11 +66,29 @@ class ReversibleJump(BlockedStep):
     }
     _state_class = StepMethodState
 
+    def __new__(cls, *args: Any, **options: Any) -> Any:
+        model, given = options.get("model"), options.get("vars")
+        if options.get("initial_point") is None or not given or unchanged_blueprint(model):
+            return super().__new__(cls, *args, **options)
+        # pm.sample has assigned these by their marks. What this step cannot move goes back.
+        parts = [v for v in given if not hasattr(model.values_to_rvs[v].tag, "cluster_prior")]
+        try:
+            steps = (
+                [cls(parts, model=model, sweeps=options.get("sweeps", _SWEEPS))] if parts else []
+            )
+        except InputError:
+            steps = []
+        others = [method for method in pm.step_methods.STEP_METHODS if method is not cls]
+        _, selected = assign_step_methods(model, steps, others)
+        selected = {method: [v for v in own if v in given] for method, own in selected.items()}
+        start = {name: options.get(name) for name in ("initial_point", "compile_kwargs")}
+        return CompoundStep(makeiter(instantiate_steppers(model, steps, selected, **start)))
+
     def __init__(
         self,
         vars: Sequence[Any] | None = None,
         *,
-        sweeps: int = 30,
+        sweeps: int = _SWEEPS,
         model: pm.Model | None = None,
         rng: Any = None,
         initial_point: Any = None,  # pm.sample gives these three to every step that it assigns
@@ -79,7 +99,7 @@ class ReversibleJump(BlockedStep):
         self.sweeps = whole_number("sweeps", sweeps, minimum=1)
         self.rng = get_random_generator(rng)
         vectors = _clustered_vectors(model, vars)
-        blueprint = unchanged_blueprint(model) if vars is None else None
+        blueprint = unchanged_blueprint(model) if vars is None or initial_point else None
         self._blueprint = blueprint if isinstance(blueprint, HierarchicalBlueprint) else None
         self._priors = {v.name: pack_prior(v.tag.cluster_prior, v.tag.entries) for v in vectors}
         self._units = {vector.name: vector.tag.cluster_prior.delta for vector in vectors}

@@ -42,6 +42,7 @@ class OneParameterRecipe:
 @dataclass(frozen=True, eq=False)
 class OneParameterBlueprint(ClaimsBlueprint):
     kind = "one_parameter"
+    takes_new_claims = True
     losses: Losses
     form: OneParameter
     prior: MixturePrior

@@ -97,7 +97,7 @@ def observe_compound(
     if totals.counts is not None:
         mean = values["frequency_mean"] * exposure
         alpha = values.get("frequency_alpha", compound.frequency.alpha)
-        seen = {"observed": np.array(totals.counts), "dims": "period"}
+        seen = {"observed": _data("claims_count", totals.counts), "dims": "period"}
         if isinstance(alpha, float) and np.isinf(alpha):
             by_period = pm.Poisson("claims", mean, **seen)
         else:
@@ -115,7 +115,7 @@ def observe_compound(
     def random(*given: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
         return model.draw(rng, *given, size)
 
-    observed = np.array(totals.amount)
+    observed = _data("total_amount", totals.amount)
     pm.CustomDist("total", *parameters, logp=logp, random=random, observed=observed, dims="period")
 
 
@@ -141,9 +141,13 @@ def _observe(draw: Callable[..., np.ndarray], parameters: Sequence[Array], total
         distance=_laplace,
         sum_stat="sort",
         epsilon=_STOCK_WIDTH * np.mean(abs(amount - np.median(amount))),
-        observed=amount,
+        observed=_data("total_amount", amount),
         dims="period",
     )
+
+
+def _data(name: str, values: np.ndarray) -> Array:
+    return pm.Data(name, np.array(values), dims="period")
 
 
 def _laplace(epsilon: Array, observed: Array, simulated: Array) -> Array:

@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 
 __all__ = ["AggregateBlueprint", "aggregate", "compound_blueprint"]
 
-_RESERVED = ("total", "exposure", "period", "parameter", "level", "chain", "draw", RECORD)
+_DATA = ("total", "total_amount", "exposure", RECORD)
+_RESERVED = (*_DATA, "period", "parameter", "level", "chain", "draw")
 
 
 def aggregate(

@@ -17,14 +17,15 @@ from pytensor.tensor.math import Dot
 from pytensor.tensor.random.op import RandomVariable
 
 from pymc_splice.compat import is_batched_lookup
+from pymc_splice.distributions.elementwise import formula_of
 from pymc_splice.families.ops import quietly
-from pymc_splice.samplers.graph.fusion import Step, formula_of, fused_step
+from pymc_splice.samplers.graph.fusion import Step, fused_step
 
 
 class ArrayGraph:
     """Raises NotImplementedError for a graph that only a compiler would run quickly."""
 
-    def __init__(self, graph: FunctionGraph) -> None:
+    def __init__(self, graph: FunctionGraph, *, fuse: bool = True) -> None:
         self._inputs, self._outputs = graph.inputs, graph.outputs
         self._constants = {v: v.data for v in graph.variables if isinstance(v, Constant)}
         nodes = []
@@ -38,7 +39,7 @@ class ArrayGraph:
         self._steps: list[tuple[Step, set[Variable]]] = []
         for node in reversed(nodes):
             if needed.intersection(node.outputs):
-                step = fused_step(node, self._constants)
+                step = fused_step(node, self._constants) if fuse else None
                 step = step or (_function_of(node), node.inputs, node.outputs)
                 self._steps.insert(0, (step, set(step[1]) - needed))
                 needed.update(step[1])

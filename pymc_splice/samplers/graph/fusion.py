@@ -1,7 +1,6 @@
 """Record the elementwise part of a PyTensor graph for the fused interpreter."""
 
 import functools
-import importlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,7 +11,8 @@ from pytensor.graph.traversal import walk
 from pytensor.tensor.elemwise import Elemwise
 from pytensor.tensor.math import Sum
 
-from pymc_splice.families.ops import NUMPY, Array
+from pymc_splice.distributions.elementwise import formula_of
+from pymc_splice.families.ops import Array
 from pymc_splice.samplers.fused.ops import SYMBOLS
 from pymc_splice.samplers.fused.program import Program
 from pymc_splice.samplers.fused.symbols import Tape
@@ -20,35 +20,9 @@ from pymc_splice.samplers.fused.symbols import Tape
 # A function of arrays that gives a list of them, and the variables that it reads and writes.
 Step = tuple[Callable[..., list], Sequence[Variable], Sequence[Variable]]
 
-_FORMULAS: dict[type, Callable[..., Array]] = {
-    scalar.Switch: np.where,
-    scalar.Softplus: NUMPY.softplus,
-    scalar.Log1mexp: NUMPY.log1mexp,
-    scalar.Sigmoid: lambda y: 1 / (1 + np.exp(-y)),
-    scalar.Reciprocal: lambda y: 1.0 / y,
-    scalar.Clip: lambda y, low, high: np.where(y < low, low, np.where(y > high, high, y)),
-    scalar.Second: lambda like, y: np.where(like, y, y),
-    scalar.Identity: lambda y: y * 1,
-    scalar.Cast: lambda y: y * 1,
-}
 _COMPARISONS = (scalar.LT, scalar.GT, scalar.LE, scalar.GE, scalar.EQ, scalar.NEQ, scalar.IsNan)
 _LOGIC = (scalar.AND, scalar.OR, scalar.Invert)
 _MOST_KINDS = 8
-
-
-def formula_of(node: Apply) -> Callable[..., Array]:
-    """An elementwise node's function, for arrays and for symbols."""
-    op = node.op.scalar_op
-    if type(op) in _FORMULAS:
-        return _FORMULAS[type(op)]
-    name, arity, results = getattr(op, "nfunc_spec", None) or ("", 0, 0)
-    module, _, name = name.rpartition(".")
-    function = getattr(importlib.import_module(module or "numpy"), name, None)
-    if results != 1 or not (isinstance(function, np.ufunc) or function is np.around):
-        raise NotImplementedError(str(op))
-    if len(node.inputs) == arity:
-        return function
-    return lambda *terms: functools.reduce(function, terms)
 
 
 def _is_fusable(variable: Variable) -> bool:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pymc_splice.core.ensemble import Ensemble, FitLike, interval
+from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses
 from pymc_splice.errors import InputError
 from pymc_splice.families.ops import Array, quietly
@@ -27,6 +28,10 @@ class Subject:
     def of(cls, fit: FitLike, probability: float) -> "Subject":
         probability = arguments.single("probability", arguments.probabilities, probability)
         ensemble = Ensemble.of(fit)
+        member = ensemble.members[0]
+        fitted = member.source if ensemble.law_coords else None
+        if isinstance(fitted, Fitted) and (whole := fitted.blueprint.portfolio(fitted)):
+            ensemble = replace(ensemble, members=(replace(member, source=whole),), law_coords={})
         if ensemble.law_coords:
             raise InputError(
                 f"This plot shows one law, but the fit has one for each "

@@ -1,0 +1,1 @@
+"""The law of a claim under a user's own PyMC model."""
