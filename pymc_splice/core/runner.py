@@ -75,8 +75,9 @@ def run_fits(
         tell(f"Resuming: {len(outcomes)} of {len(found)} models are already fitted.")
     with progress(label, len(job.blueprints), show=progressbar) as advance:
         advance(len(outcomes))
-        workers.start(job, len(missing))
+        # In this order, no worker compiles the same kernels again.
         _warm_up(job, [_COMPILING] if progressbar else [])
+        workers.start(job, len(missing))
         try:
             for name, outcome in workers.run(job, missing):
                 outcomes[name] = outcome

@@ -1,7 +1,9 @@
 """One batch of laws whose draws come from different families."""
 
+from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from typing import Self
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from pymc_splice.families.capped import Capped
 from pymc_splice.families.family import Family
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import Array
+from pymc_splice.families.rescaled import Rescaled
 from pymc_splice.families.spliced import SplicedLaw
 
 
@@ -48,6 +51,15 @@ class StackedLaw(Law):
         return result
 
 
+class Mergeable(Law):
+    """A kind of law that `stacked` does not know, and that can join others of its `form`."""
+
+    form: Hashable
+
+    @abstractmethod
+    def merged(self, laws: Sequence[Self], sizes: Sequence[int]) -> Law: ...
+
+
 def _at(places: np.ndarray, given: Array) -> Array:
     return given if np.shape(given)[-1:] in ((), (1,)) else given.take(places, axis=-1)
 
@@ -82,8 +94,8 @@ def stacked(laws: Sequence[Law], sizes: Sequence[int]) -> StackedLaw:
 
 def _form(law: Law) -> Hashable:
     """Laws of one form can be merged."""
-    if isinstance(law, Family):
-        return type(law)
+    if isinstance(law, Family | Rescaled | Mergeable):
+        return type(law), getattr(law, "form", None)
     if type(law) is SplicedLaw and np.ndim(law.body.low) == np.ndim(law.tail.high) == 0:
         return law.join, law.body.low, law.tail.high
     return (Capped, law.cap) if isinstance(law, Capped) else id(law)
@@ -99,6 +111,11 @@ def _merged(laws: Sequence, sizes: Sequence[int]) -> Law:
         return type(first)(*values, start=column([law.start for law in laws]))
     if len(laws) == 1:
         return first
+    if isinstance(first, Mergeable):
+        return first.merged(laws, sizes)
+    if isinstance(first, Rescaled):
+        factors = column([law.factor for law in laws])
+        return Rescaled(stacked([law.law for law in laws], sizes), factors)
     if isinstance(first, Capped):
         return Capped(stacked([law.law for law in laws], sizes), first.cap)
     return SplicedLaw(

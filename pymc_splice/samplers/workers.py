@@ -2,10 +2,13 @@
 
 import contextlib
 import gc
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import (
@@ -28,11 +31,7 @@ _MODELS_WORTH_A_WORKER = 12
 # A cluster that has had no worker for this many seconds is taken to be lost.
 _SECONDS_WITHOUT_WORKERS = 60.0
 _DIED = "Its worker died, perhaps for lack of memory."
-_ENVIRONMENT = {
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    # loky would take a million compressed claims for a leak, and restart the worker.
-    "LOKY_MAX_MEMORY_LEAK_SIZE": "1e15",
-}
+_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class DaskClient(Protocol):
@@ -82,7 +81,7 @@ class Workers:
         self._stop_own()
 
     def start(self, job: Job, model_count: int) -> None:
-        """Start local workers if there is enough for them to do. They load while we go on."""
+        """Start local workers if there is enough for them to do."""
         count = min(self._cores, model_count // _MODELS_WORTH_A_WORKER)
         if self._given is None and self._own is None and count > 1 and not self._threads:
             self._warm_ups = job.warm_ups
@@ -118,14 +117,19 @@ class Workers:
 
     def _start_own(self, count: int) -> None:
         self._stop_own()
-        # Unlike the standard library's, loky's workers do not run the user's script again.
+        # A forked worker has everything loaded. The other kind, loky's own, must import it all,
+        # but unlike the standard library's it does not run the user's script again.
+        forks = _can_fork()
         self._own = loky.ProcessPoolExecutor(
             count,
+            context=multiprocessing.get_context("fork") if forks else None,
             initializer=_prepare_worker,
-            initargs=(os.getpid(), self._warm_ups),
+            initargs=(os.getpid(), () if forks else self._warm_ups),
             env=_ENVIRONMENT,
         )
-        self._own.submit(int)
+        # Python warns of BLAS's and Arrow's idle threads, which both prepare for a fork.
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            self._own.submit(int)
 
     def _stop_own(self) -> None:
         if self._own is not None:
@@ -185,6 +189,12 @@ def in_threads(
         yield from pool.map(work, pieces)
 
 
+def _can_fork() -> bool:
+    """Not beside another's thread, as in Jupyter: a lock that it held would never be released."""
+    others = [t for t in threading.enumerate() if not type(t).__module__.startswith("pymc_splice")]
+    return sys.platform == "linux" and len(others) == 1 and not multiprocessing.parent_process()
+
+
 def _has_failed(future: Future) -> bool:
     return future.cancelled() or future.exception() is not None
 
@@ -207,6 +217,8 @@ def _explaining_failures() -> Iterator[None]:
 def _prepare_worker(parent: int, warm_ups: Sequence[Callable[[], None]]) -> None:
     # Ctrl-C is for the parent to handle. If that is killed outright, nobody else will stop us.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # loky would take a million compressed claims for a leak, and restart the worker.
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = 10**15
 
     def follow_parent() -> None:
         while os.getppid() == parent:

@@ -1,6 +1,6 @@
 """Focus a zoo on the tail: its models describe the body, and the ladder the large claims."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
@@ -18,6 +18,7 @@ from pymc_splice.errors import InputError, amount_text, unknown_name
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import NUMPY, Array, quietly
+from pymc_splice.families.stacked import Mergeable, stacked
 from pymc_splice.models.tail.blueprint import TailClaims
 from pymc_splice.models.tail.fitting import TOO_FEW, default_cutoffs, fit_ladder
 from pymc_splice.models.tail.ladder import LADDER_DRAW, Ladder
@@ -86,17 +87,27 @@ class _Focused:
         return self.ladder.losses
 
     def law(self, values: Mapping[str, np.ndarray]) -> Law:
-        return _FocusedLaw(self.body.law(values), self.ladder.law(values), self.start)
+        return _FocusedLaw(self.body.law(values), self.ladder, values[LADDER_DRAW], self.start)
 
 
-class _FocusedLaw(Law):
+class _FocusedLaw(Mergeable):
     """`tail` itself above the start, and `body` below it, with the probability that is left.
 
     Unlike a `SplicedLaw`, it evaluates the body only where an argument needs it.
     """
 
-    def __init__(self, body: Law, tail: Law, start: float) -> None:
-        self.body, self.tail, self.start = Conditioned(body, None, start), tail, start
+    def __init__(self, body: Law, ladder: Ladder, draws: np.ndarray, start: float) -> None:
+        self.body, self.start, self.form = Conditioned(body, None, start), start, id(ladder)
+        self._ladder, self._draws = ladder, draws
+
+    def merged(self, laws: Sequence["_FocusedLaw"], sizes: Sequence[int]) -> Law:
+        draws = np.concatenate([law._draws for law in laws])
+        bodies = stacked([law.body.law for law in laws], sizes)
+        return _FocusedLaw(bodies, self._ladder, draws, self.start)
+
+    @cached_property
+    def tail(self) -> Law:
+        return self._ladder.law({LADDER_DRAW: self._draws})
 
     @cached_property
     def log_weight(self) -> np.ndarray:
