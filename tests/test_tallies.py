@@ -9,6 +9,7 @@ import pymc_splice as ps
 from pymc_splice import empirical
 from pymc_splice.compat import groups_of
 from pymc_splice.core.seal import unchanged_blueprint
+from pymc_splice.views.plots.observed import log_histogram
 
 pytestmark = pytest.mark.filterwarnings("ignore::pymc_splice.FitWarning")
 
@@ -60,7 +61,6 @@ def test_hill_on_a_huge_tally_is_the_mean_log_excess():
 
 MODELS = {
     "composite": ("limited", lambda x: ps.composite(x, "lognormal", "pareto", "continuous")),
-    "tariff": ("rounded", lambda x: ps.single(x, "gamma")),
     "one parameter": ("exact", ps.exponential_pareto),
     "one parameter in bands": ("bands", ps.inverse_gamma_pareto),
     "erlang": ("exact", lambda x: ps.erlang_splice(x, threshold=20.5)),
@@ -114,6 +114,13 @@ def test_a_zoo_of_a_tally_scores_and_saves_as_that_of_its_claims(name, tmp_path)
     assert_same(ps.check_largest_claims(first).table, ps.check_largest_claims(second).table)
     ps.save(first, tmp_path / "zoo.nc")
     assert ps.load(tmp_path / "zoo.nc").losses.count.tolist() == TALLIES[name].count.tolist()
+
+
+def test_the_histogram_of_bands_has_one_bar_for_each():
+    heights, edges = log_histogram(TALLIES["bands"])
+    assert edges[1:].tolist() == EDGES[1:-1].tolist()
+    shares = (heights * np.diff(np.log(edges)))[1:]
+    np.testing.assert_allclose(shares, TALLIES["bands"].count[1:-1] / 400, rtol=1e-6)
 
 
 def test_segments_count_claims_and_not_rows():

@@ -73,6 +73,10 @@ def log_histogram(losses: Losses) -> tuple[np.ndarray, np.ndarray]:
         steps = np.unique(np.append(steps[:-1], steps[-1] + 1))
         edges = np.clip(low + (steps - 0.5) * step, *losses.support)
         edges = np.unique(np.where(edges > 0, edges, low / 2))
+    if len(curve.mass) <= _MOST_BINS and np.all(curve.upper > curve.lower):
+        # Finer bins than the claims' own bands would show teeth that are not in the data.
+        ends = np.union1d(curve.lower, curve.upper)
+        edges = np.unique(np.where(ends > 0, ends, low)[np.isfinite(ends)])
     mass = -np.diff(curve.survival(edges))
     for amount in losses.point_masses:
         share = curve.mass[(curve.lower == amount) & (curve.upper == amount)].sum()
