@@ -48,6 +48,9 @@ from .models.own.predict import predict as predict
 from .models.tail.factory import tail_model as tail_model
 from .models.tail.fitting import fit_tail as fit_tail
 from .models.tail.ladder import Ladder as Ladder
+from .models.regression.effects import effects as effects
+from .models.regression.factory import fit_regression as fit_regression
+from .models.regression.factory import regression as regression
 from .models.totals.abc.kernel import AbcSMC as AbcSMC
 from .models.totals.checks import check_totals as check_totals
 from .models.totals.factory import aggregate as aggregate

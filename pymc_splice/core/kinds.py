@@ -30,6 +30,7 @@ KINDS = {
     "aggregate": Kind(f"{_MODELS}.totals.blueprint:AggregateBlueprint", "aggregate"),
     "tail": Kind(f"{_MODELS}.tail.blueprint:TailBlueprint", "tail"),
     "frequency": Kind(f"{_MODELS}.frequency.blueprint:FrequencyBlueprint"),
+    "regression": Kind(f"{_MODELS}.regression.blueprint:RegressionBlueprint"),
 }
 CONTENTS = {
     "zoo": "pymc_splice.zoo.zoo:Zoo",

@@ -1,0 +1,105 @@
+"""Run the chains for as long as they need, and name what they found."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from pymc_splice.core.fitted import Fitted
+from pymc_splice.doubts import Doubt
+from pymc_splice.errors import unknown_name
+from pymc_splice.models.regression.blueprint import RegressionBlueprint, continuous_rows, score_of
+from pymc_splice.models.regression.chains import Chains, State
+from pymc_splice.models.regression.law import SHARE
+from pymc_splice.models.regression.layout import GROUP_SD, PART_SD, PARTS
+from pymc_splice.models.regression.likelihood import Likelihood
+from pymc_splice.progress import progress
+from pymc_splice.samplers.point_masses import sample_point_masses
+
+# The effective sample size to reach, or a fifth of the draws if that is less.
+_ENOUGH = 420
+_LONGEST_SPACING = 16
+_LARGEST_R_HAT = 1.05
+# No further run is begun that would take more evaluations of one row's likelihood than this.
+_MOST_WORK = 4e9
+
+
+def sample_blueprint(
+    blueprint: RegressionBlueprint,
+    draws: int,
+    chains: int,
+    rng: np.random.Generator,
+    *,
+    progressbar: bool = True,
+    **others: Any,
+) -> Fitted:
+    for name in others:
+        raise unknown_name("option of a regression's sampler", name, [])
+    layout, losses = blueprint.layout, blueprint.losses
+    with progress("Preparing the sampler", show=progressbar):
+        likelihood = Likelihood(layout, continuous_rows(losses, layout.design, blueprint.features))
+        runner = Chains.start(likelihood, *map(np.array, blueprint.start), chains, rng)
+    wanted, spacing = min(_ENOUGH, chains * draws / 4), 1
+    state, rate = runner.run(draws, spacing, progressbar=progressbar)
+    ess, r_hat = _mixing(state)
+    while ess < wanted and spacing < _LONGEST_SPACING:
+        if spacing * draws * chains * losses.n_rows * runner.is_exact > _MOST_WORK:
+            break
+        # Twice as long a run, of which every other draw is kept.
+        more, rate = runner.run(draws, spacing, progressbar=progressbar)
+        state = State(*(np.hstack(pair)[:, 1::2] for pair in zip(state, more, strict=True)))
+        spacing, (ess, r_hat) = 2 * spacing, _mixing(state)
+
+    values = named_draws(blueprint, state)
+    if losses.point_masses.size:
+        values["point_mass"] = sample_point_masses(losses, (chains, draws), rng)[0]
+    doubts = []
+    if ess < wanted / 2 or (r_hat > _LARGEST_R_HAT and draws >= 200):
+        text = (
+            f"The chains have not mixed: the effective sample size falls to {ess:.0f}, and R-hat "
+            f"rises to {r_hat:.2f}. Use more draws or fewer terms, or run pm.sample on the model."
+        )
+        doubts.append(Doubt.of_fit("unmixed_regression", text))
+    notes = {
+        "method": "exact" if runner.is_exact else "normal approximation",
+        "approximation_error": runner.error_sd,
+        "spacing": spacing,
+        "ess": ess,
+        "r_hat": r_hat,
+    }
+    fitted = Fitted(blueprint, values, {"accept_rate": rate}, doubts, notes)
+    return replace(fitted, doubts=[*blueprint.doubts(fitted), *doubts])
+
+
+def named_draws(blueprint: RegressionBlueprint, state: State) -> dict[str, np.ndarray]:
+    """The variables of the PyMC model."""
+    layout, values = blueprint.layout, {}
+    for index, (name, role) in enumerate(layout.splice.roles.items()):
+        free = state.point[..., index]
+        values[name] = np.exp(free) if role.positive else free
+    values[SHARE] = special.expit(state.point[..., layout.edges[0] - 1])
+    values |= blueprint.derived(values)
+    if not layout.groups:
+        return values
+    spread, scores = layout.spread(state.log_spread), {}
+    for part in layout.parts:
+        columns, places = layout.place(part)
+        standard = state.point[..., places]
+        values[PARTS[part].variable] = standard / layout.design.unit[columns]
+        scores[score_of(part)] = standard / spread[..., layout.group_of[places - layout.edges[0]]]
+    scores["group_score"] = (state.log_spread - state.typical[..., layout.part_of]) / GROUP_SD
+    scores["part_score"] = (state.typical - layout.part_centre) / PART_SD
+    return values | {"spread": spread} | scores
+
+
+def _mixing(state: State) -> tuple[float, float]:
+    """The least effective sample size and the largest R-hat."""
+    import arviz as az
+    import xarray as xr
+
+    draws = xr.Dataset({"x": (("chain", "draw", "at"), np.concatenate(state, axis=2))})
+    with warnings.catch_warnings(action="ignore"):
+        ess, r_hat = az.ess(draws)["x"].to_numpy(), az.rhat(draws)["x"].to_numpy()
+    return float(np.nan_to_num(ess).min()), float(np.nan_to_num(r_hat, nan=np.inf).max())
