@@ -76,7 +76,9 @@ def quantile_draws(
     blueprint: RegressionBlueprint, fitted: Fitted, rows: list[dict[str, Any]], levels: list[float]
 ) -> np.ndarray:
     """The axes are the draws', the rows' and the levels'."""
-    kinds = {n: "category" if c.dtype == "category" else float for n, c in blueprint.features.items()}
+    kinds = {
+        n: "category" if c.dtype == "category" else float for n, c in blueprint.features.items()
+    }
     prediction = for_features(blueprint, fitted, pd.DataFrame(rows).astype(kinds))
     return prediction.each_draw(lambda law, p: law.quantile(p), levels)
 

@@ -46,6 +46,7 @@ def read_features(
     features = {}
     for name, is_category in as_category.items():
         column = find_column(table, name)
+        column.refuse_broken(rows)
         if is_category is None:
             is_category = not _holds_numbers(column, rows)
         if is_category:

@@ -54,9 +54,18 @@ class Splice:
         shapes = (Role.SHAPE, Role.SIGNED_SHAPE)
         return next((name for name, role in self.tail.parameters.items() if role in shapes), None)
 
-    @property
-    def tail_has_scale(self) -> bool:
-        return bool({*self.tail.parameters.values()} - {Role.SHAPE, Role.SIGNED_SHAPE})
+    @cached_property
+    def moved_by(self) -> dict[str, dict[str, float]]:
+        """For each row input, the scalars to which it is added, with their signs."""
+        signs = {Role.SCALE: 1.0, Role.LOG_SCALE: 1.0, Role.RATE: -1.0}
+        sides = {
+            side: {n: signs[self.roles[n]] for n in self.names(side) if self.roles[n] in signs}
+            for side in (BODY, TAIL)
+        }
+        return sides | {
+            ODDS: {SHARE: 1.0},
+            INDEX: {f"tail_{self.shape}": 1.0} if self.shape else {},
+        }
 
     def names(self, side: str) -> list[str]:
         return [name for name in self.roles if name.startswith(side)]
@@ -86,12 +95,13 @@ class Splice:
     def _parameters(self, side: str, inputs: Inputs, ops: Ops) -> list[Array]:
         parameters = []
         for name in self.names(side):
-            role, value = self.roles[name], inputs[name]
-            if role in (Role.SCALE, Role.LOG_SCALE, Role.RATE):
-                value = value - inputs[side] if role is Role.RATE else value + inputs[side]
-            elif name == f"tail_{self.shape}":
-                value = value + inputs[INDEX]
-            parameters.append(ops.exp(value) if role.positive else value)
+            value = inputs[name]
+            for row_input, signs in self.moved_by.items():
+                if name in signs:
+                    value = (
+                        value + inputs[row_input] if signs[name] > 0 else value - inputs[row_input]
+                    )
+            parameters.append(ops.exp(value) if self.roles[name].positive else value)
         return parameters
 
 
@@ -108,9 +118,13 @@ class _OneSidedWherePossible(SplicedLaw):
     @quietly
     def log_probability(self, low: Array | None, high: Array | None) -> Array:
         if low is not None and np.all(low >= self.threshold):
-            return self.log_weights[1] + self.tail.law.log_probability(low, high) - self.tail.log_mass
+            return (
+                self.log_weights[1] + self.tail.law.log_probability(low, high) - self.tail.log_mass
+            )
         if high is not None and np.all(high <= self.threshold):
-            return self.log_weights[0] + self.body.law.log_probability(low, high) - self.body.log_mass
+            return (
+                self.log_weights[0] + self.body.law.log_probability(low, high) - self.body.log_mass
+            )
         if high is None and low is not None and np.all(low <= self.threshold):
             above = self.ops.log1mexp(self.log_probability(None, low))
             if np.all(above > -20):  # Or the complement has lost digits.

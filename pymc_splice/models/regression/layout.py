@@ -66,7 +66,7 @@ class Layout:
 
     @cached_property
     def groups(self) -> list[Group]:
-        absent = {"scale": not self.splice.tail_has_scale, "index": not self.splice.shape}
+        absent = {"scale": not self.splice.moved_by[TAIL], "index": not self.splice.shape}
         groups = []
         for part in (part for part in PARTS if not absent.get(part)):
             blocks = [block for block in self.design.blocks if block.term in self.terms[part]]
@@ -145,7 +145,9 @@ class Layout:
         own = own[np.argsort(columns[own])]
         return columns[own], own + len(self.splice.scalars)
 
-    def row_inputs(self, moves: Mapping[str, Array], cutoff: Array, start: Array) -> dict[str, Array]:
+    def row_inputs(
+        self, moves: Mapping[str, Array], cutoff: Array, start: Array
+    ) -> dict[str, Array]:
         """From each part's predictor and the cutoff's, and the log amount that they start from.
 
         It is linear, so it serves for slopes too. The tail of a row lies `ahead` of where its

@@ -26,7 +26,7 @@ from pymc_splice.models.regression.layout import Layout
 
 # Rows at a time: few enough for their arrays to stay in the processor's cache.
 _BLOCK = 8192
-_STEP = 2e-5
+_STEP, _SHORT_STEP = 2e-5, 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +81,7 @@ class Likelihood:
     """
 
     def __init__(self, layout: Layout, rows: Rows) -> None:
-        self.layout = layout
+        self.layout, self.rows = layout, len(rows.claims)
         self.scalars = layout.splice.scalars
         width = rows.matrix.shape[1]
         selectors = {part: np.zeros((width, layout.size)) for part in layout.parts}
@@ -101,6 +101,27 @@ class Likelihood:
         return np.where(np.isfinite(total), total, -np.inf)
 
     @quietly
+    def with_slope(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The log-likelihood and its gradient. A row input acts as the scalars that it moves do."""
+        splice, total, slope = self.layout.splice, np.zeros(len(points)), np.zeros(points.shape)
+        twins = {n: signs for n, signs in splice.moved_by.items() if n != BODY or not splice.floor}
+        for piece, inputs in self._inputs(points):
+            for term in piece.terms:
+                middle, each = term.value(inputs), {}
+                total += middle @ piece.count
+                for name in term.names:
+                    if name in twins:
+                        each[name] = sum(each[own] * sign for own, sign in twins[name].items())
+                    else:
+                        ahead = term.value({**inputs, name: inputs[name] + _SHORT_STEP})
+                        each[name] = (ahead - middle) * (piece.count / _SHORT_STEP)
+                    if name in self.scalars:
+                        slope[:, self.scalars.index(name)] += each[name].sum(axis=1)
+                    elif np.ndim(each[name]):
+                        slope += (each[name] @ piece.matrix) @ self.maps[name]
+        return np.where(np.isfinite(total), total, -np.inf), np.nan_to_num(slope, False, 0, 0, 0)
+
+    @quietly
     def expand(self, points: np.ndarray) -> Quadratic:
         """About the points' mean, with the slope and curvature averaged over them."""
         size = self.layout.size
@@ -111,7 +132,9 @@ class Likelihood:
             columns = {name: ones if name in self.scalars else piece.matrix for name in maps}
             for term in piece.terms:
                 for names, each in _differences(term, inputs):
-                    weight = piece.count * np.nan_to_num(each, posinf=0, neginf=0).mean(axis=0)
+                    # Near the end of a bounded tail, one point's curvature would swamp a mean.
+                    average = np.median if len(names) == 2 and len(points) > 1 else np.mean
+                    weight = piece.count * average(np.nan_to_num(each, False, 0, 0, 0), axis=0)
                     if len(names) == 1:
                         slope += (weight @ columns[names[0]]) @ maps[names[0]]
                     else:
@@ -196,7 +219,10 @@ def _terms(splice: Splice, claims: ClaimRows, cutoff: np.ndarray) -> list[_Term]
         return _Term(list(dict.fromkeys(names)), partial(_log_between, splice, low, end, sign))
 
     if claims.exact[0]:
-        terms = [_Term(tail, in_tail) if is_tail else _Term(body, in_body), _Term(odds, on_its_side)]
+        terms = [
+            _Term(tail, in_tail) if is_tail else _Term(body, in_body),
+            _Term(odds, on_its_side),
+        ]
     else:
         terms = [within(claims.lower, claims.upper, 1.0)]
     if claims.truncation_low[0] > 0 or np.isfinite(claims.truncation_high).any():

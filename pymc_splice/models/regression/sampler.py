@@ -18,12 +18,13 @@ from pymc_splice.models.regression.likelihood import Likelihood
 from pymc_splice.progress import progress
 from pymc_splice.samplers.point_masses import sample_point_masses
 
-# The effective sample size to reach, or a fifth of the draws if that is less.
+# The effective sample size to reach, or a quarter of the draws if that is less.
 _ENOUGH = 420
 _LONGEST_SPACING = 16
 _LARGEST_R_HAT = 1.05
-# No further run is begun that would take more evaluations of one row's likelihood than this.
-_MOST_WORK = 4e9
+# A run is not doubled beyond so many evaluations of one row's likelihood; or, while it has
+# a quarter of the effective size that it wants, beyond the second number.
+_MOST_WORK, _MOST_POLISH = 2e9, 8e8
 
 
 def sample_blueprint(
@@ -43,20 +44,22 @@ def sample_blueprint(
         runner = Chains.start(likelihood, *map(np.array, blueprint.start), chains, rng)
     wanted, spacing = min(_ENOUGH, chains * draws / 4), 1
     state, rate = runner.run(draws, spacing, progressbar=progressbar)
-    ess, r_hat = _mixing(state)
+    ess, r_hat = _mixing(values := named_draws(blueprint, state))
     while ess < wanted and spacing < _LONGEST_SPACING:
-        if spacing * draws * chains * losses.n_rows * runner.is_exact > _MOST_WORK:
+        is_poor = ess < wanted / 4
+        if 2 * spacing * draws * runner.work > (_MOST_WORK if is_poor else _MOST_POLISH):
             break
+        if is_poor and runner.is_exact and not runner.angle:
+            runner.warm_up(leaping=True)
         # Twice as long a run, of which every other draw is kept.
         more, rate = runner.run(draws, spacing, progressbar=progressbar)
         state = State(*(np.hstack(pair)[:, 1::2] for pair in zip(state, more, strict=True)))
-        spacing, (ess, r_hat) = 2 * spacing, _mixing(state)
+        spacing, (ess, r_hat) = 2 * spacing, _mixing(values := named_draws(blueprint, state))
 
-    values = named_draws(blueprint, state)
     if losses.point_masses.size:
         values["point_mass"] = sample_point_masses(losses, (chains, draws), rng)[0]
     doubts = []
-    if ess < wanted / 2 or (r_hat > _LARGEST_R_HAT and draws >= 200):
+    if ess < wanted / 4 or (r_hat > _LARGEST_R_HAT and draws >= 200):
         text = (
             f"The chains have not mixed: the effective sample size falls to {ess:.0f}, and R-hat "
             f"rises to {r_hat:.2f}. Use more draws or fewer terms, or run pm.sample on the model."
@@ -94,12 +97,13 @@ def named_draws(blueprint: RegressionBlueprint, state: State) -> dict[str, np.nd
     return values | {"spread": spread} | scores
 
 
-def _mixing(state: State) -> tuple[float, float]:
+def _mixing(values: dict[str, np.ndarray]) -> tuple[float, float]:
     """The least effective sample size and the largest R-hat."""
     import arviz as az
     import xarray as xr
 
-    draws = xr.Dataset({"x": (("chain", "draw", "at"), np.concatenate(state, axis=2))})
+    columns = np.dstack(list(values.values()))
+    draws = xr.Dataset({"x": (("chain", "draw", "at"), columns[..., np.ptp(columns, (0, 1)) > 0])})
     with warnings.catch_warnings(action="ignore"):
         ess, r_hat = az.ess(draws)["x"].to_numpy(), az.rhat(draws)["x"].to_numpy()
     return float(np.nan_to_num(ess).min()), float(np.nan_to_num(r_hat, nan=np.inf).max())
