@@ -7,6 +7,7 @@ approximation's error leaves the exact posterior (Liu's surrogate transitions).
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Surrogate:
         self.layout, self.quadratic = layout, quadratic
         edges, curvature = layout.edges, quadratic.curvature
         # A group's prior is the same along any axes, so take those that part its likelihood too.
-        axes = [linalg.eigh(curvature[a:b, a:b])[1] for a, b in zip(edges, edges[1:], strict=False)]
+        axes = [linalg.eigh(curvature[a:b, a:b])[1] for a, b in pairwise(edges)]
         self.axes = linalg.block_diag(np.eye(edges[0]), *axes)
         self.problem = Problem(
             np.ascontiguousarray(self.axes.T @ curvature @ self.axes),

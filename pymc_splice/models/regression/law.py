@@ -20,7 +20,7 @@ CUTOFF, BODY, TAIL, ODDS, INDEX = ROW_INPUTS = ("cutoff", "body", "tail", "odds"
 SHARE = "tail_share"
 _BY_LOG_ODDS = Join("discontinuous", lambda ops, body, tail, log_odds: log_odds)
 
-# Row inputs and the families' parameters, by name. Positive ones are logs, and the share is a logit.
+# Row inputs and scalars, by name. Positive parameters are logs, and the share is a logit.
 Inputs = Mapping[str, Array]
 
 
