@@ -45,12 +45,12 @@ from .models.one_parameter.factory import exponential_pareto as exponential_pare
 from .models.one_parameter.factory import inverse_gamma_pareto as inverse_gamma_pareto
 from .models.one_parameter.posterior import exact_posterior as exact_posterior
 from .models.own.predict import predict as predict
-from .models.tail.factory import tail_model as tail_model
-from .models.tail.fitting import fit_tail as fit_tail
-from .models.tail.ladder import Ladder as Ladder
 from .models.regression.effects import effects as effects
 from .models.regression.factory import fit_regression as fit_regression
 from .models.regression.factory import regression as regression
+from .models.tail.factory import tail_model as tail_model
+from .models.tail.fitting import fit_tail as fit_tail
+from .models.tail.ladder import Ladder as Ladder
 from .models.totals.abc.kernel import AbcSMC as AbcSMC
 from .models.totals.checks import check_totals as check_totals
 from .models.totals.factory import aggregate as aggregate
