@@ -154,8 +154,10 @@ def read_losses(
         table, checks, keep, drop_invalid, "amount" if counts is None else "value", counts
     )
 
+    valid = np.zeros(len(table), bool)
+    valid[rows] = True
     for role, values in bounds.items():
-        refuse_garbled(table, columns[role], values, np.isin(np.arange(len(table)), rows))
+        refuse_garbled(table, columns[role], values, valid)
     flags = None
     if censored_value is not None:
         flags = parse_status(table, columns["censored"], rows, np.ravel(censored_value).tolist())
