@@ -1,6 +1,8 @@
 """Parse the command line and run a subcommand."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -65,6 +67,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A column's name may have letters that the terminal's code page lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if argv is None:
+        # The process is ours. Searching the libraries' objects for garbage would cost a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
         arguments.run(arguments)
         sys.stdout.flush()

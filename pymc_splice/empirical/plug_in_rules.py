@@ -5,7 +5,6 @@ NaN. Below, n is the number of claims and rho < 0 the second-order parameter of 
 """
 
 import numpy as np
-from scipy.stats import rankdata
 
 from pymc_splice.empirical.tail_index import affordable_counts, hill_path
 
@@ -115,7 +114,8 @@ def trimmed_hill(logs: np.ndarray) -> float:
 def _mann_kendall(values: np.ndarray) -> np.ndarray:
     """The standardised count of rising pairs among the first i values, for every i."""
     n = len(values)
-    rank, position, rising = rankdata(values, "dense").astype(int), np.arange(n), np.zeros(n)
+    rank = np.unique(values, return_inverse=True)[1] + 1
+    position, rising = np.arange(n), np.zeros(n)
     # As in a merge sort, each value meets the block to its left at every doubling of the width.
     for level in range((n - 1).bit_length()):
         block = position >> level

@@ -5,10 +5,8 @@ import gc
 import multiprocessing
 import os
 import signal
-import sys
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from concurrent.futures import (
@@ -24,6 +22,7 @@ from typing import Any, Protocol, Self, TypeAlias, TypeVar
 import loky
 
 from pymc_splice.errors import InputError, whole_number
+from pymc_splice.samplers.forking import can_fork, forking_quietly
 from pymc_splice.samplers.job import Done, Job, one_thread, release, run_in_worker
 
 # Starting a process takes as long as fitting about this many models.
@@ -119,7 +118,7 @@ class Workers:
         self._stop_own()
         # A forked worker has everything loaded. The other kind, loky's own, must import it all,
         # but unlike the standard library's it does not run the user's script again.
-        forks = _can_fork()
+        forks = can_fork()
         self._own = loky.ProcessPoolExecutor(
             count,
             context=multiprocessing.get_context("fork") if forks else None,
@@ -127,8 +126,7 @@ class Workers:
             initargs=(os.getpid(), () if forks else self._warm_ups),
             env=_ENVIRONMENT,
         )
-        # Python warns of BLAS's and Arrow's idle threads, which both prepare for a fork.
-        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        with forking_quietly():
             self._own.submit(int)
 
     def _stop_own(self) -> None:
@@ -187,12 +185,6 @@ def in_threads(
     """As `map`, on several cores."""
     with one_thread(), ThreadPoolExecutor(cores or loky.cpu_count()) as pool:
         yield from pool.map(work, pieces)
-
-
-def _can_fork() -> bool:
-    """Not beside another's thread, as in Jupyter: a lock that it held would never be released."""
-    others = [t for t in threading.enumerate() if not type(t).__module__.startswith("pymc_splice")]
-    return sys.platform == "linux" and len(others) == 1 and not multiprocessing.parent_process()
 
 
 def _has_failed(future: Future) -> bool:

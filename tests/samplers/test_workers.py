@@ -1,5 +1,6 @@
 import os
 import re
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pymc_splice as ps
 from pymc_splice.cli.main import main
 from pymc_splice.core.checkpoints import Checkpoints
 from pymc_splice.samplers import workers
+from pymc_splice.samplers.forking import can_fork, meanwhile
 from pymc_splice.samplers.job import Job
 from pymc_splice.samplers.workers import Workers
 
@@ -111,3 +113,15 @@ def test_segments_run_on_the_scheduler_that_the_command_is_given(cluster, tmp_pa
         == 0
     )
     assert cluster.workers[0].state.executed_count >= 4
+
+
+def test_work_done_meanwhile_gives_its_result_its_warnings_and_its_errors_here():
+    with meanwhile(os.getpid) as result:
+        assert (result() != os.getpid()) == can_fork()
+    with (
+        pytest.warns(UserWarning, match="odd"),
+        meanwhile(lambda: warnings.warn("odd", stacklevel=1)) as result,
+    ):
+        result()
+    with pytest.raises(ZeroDivisionError), meanwhile(lambda: 1 / 0) as result:
+        result()

@@ -200,6 +200,6 @@ def test_a_threshold_at_the_end_of_its_range_warns_and_the_summary_says_each_dou
 
 
 def test_workers_that_cannot_be_forked_give_the_same_result(serial, monkeypatch):
-    monkeypatch.setattr("pymc_splice.samplers.workers._can_fork", lambda: False)
+    monkeypatch.setattr("pymc_splice.samplers.workers.can_fork", lambda: False)
     zoo = ps.fit_zoo(CLAIMS, MODELS, cores=2, **OPTIONS)
     pd.testing.assert_frame_equal(zoo.table, serial.table)

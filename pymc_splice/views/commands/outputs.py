@@ -58,6 +58,7 @@ def publish(
 ) -> None:
     """Write the report, with fits and further tables by their file names, and print it."""
     from pymc_splice.core.saving import save
+    from pymc_splice.samplers.forking import meanwhile
     from pymc_splice.views.report.report import PAGE
     from pymc_splice.views.report.tables import write_csv
 
@@ -66,9 +67,10 @@ def publish(
         progress("Writing the report"),
         tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name,
     ):
-        report.write(aside := Path(name))
-        for file, result in (saved or {}).items():
-            save(result, aside / file)
+        aside, fits = Path(name), (saved or {}).items()
+        with meanwhile(lambda: [save(fit, aside / file) for file, fit in fits]) as finish_saving:
+            report.write(aside)
+            finish_saving()
         for file, table in (tables or {}).items():
             write_csv(table, aside / file)
         written = sorted(path.replace(folder / path.name).name for path in list(aside.iterdir()))

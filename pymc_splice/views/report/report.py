@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from pymc_splice.doubts import CONTRADICTED, Doubt
 from pymc_splice.files import prepare_folder
+from pymc_splice.samplers.forking import meanwhile
 from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.page import Highlight, Page, PageTable
 from pymc_splice.views.report.tables import write_csv
@@ -62,19 +63,20 @@ class Report(ABC):
 
     @cached_property
     def page(self) -> Page:
-        alarms = [doubt.text for doubt in self.checked() if doubt.code == CONTRADICTED]
-        doubts = dict.fromkeys([*self.distrust(), *self.assumptions()])
-        return Page(
-            *self.heading(),
-            alarms=alarms,
-            answer=[paragraph for paragraph in self.answer() if paragraph],
-            highlights=self.highlights(),
-            distrust=[doubt for doubt in doubts if doubt and doubt not in alarms],
-            key_tables=self.key_tables(),
-            charts=self.charts(),
-            tables=self.tables(),
-            facts={name: fact for name, fact in self.facts().items() if fact},
-        )
+        with meanwhile(self.charts) as charts:
+            alarms = [doubt.text for doubt in self.checked() if doubt.code == CONTRADICTED]
+            doubts = dict.fromkeys([*self.distrust(), *self.assumptions()])
+            return Page(
+                *self.heading(),
+                alarms=alarms,
+                answer=[paragraph for paragraph in self.answer() if paragraph],
+                highlights=self.highlights(),
+                distrust=[doubt for doubt in doubts if doubt and doubt not in alarms],
+                key_tables=self.key_tables(),
+                charts=charts(),
+                tables=self.tables(),
+                facts={name: fact for name, fact in self.facts().items() if fact},
+            )
 
     def text(self) -> str:
         """What a command prints."""
