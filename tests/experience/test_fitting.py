@@ -98,8 +98,9 @@ def test_sensitivities_agree_with_fitting_again(book, fit):
     year = (table / table.mean() - 1).abs().idxmax()
     rest = losses.select(losses.date != year), years[years["year"] != year]
     without = fit(*rest, inflation=0.05, exposure=1)
-    assert table[year] == pytest.approx(price(without)["expected_loss"], rel=0.04)
-    assert table[year] != pytest.approx(table.mean(), rel=0.06)
+    whole = pricing.table["expected_loss"].item()
+    exact = price(without)["expected_loss"] - whole
+    assert abs(exact) > 0.1 * whole and table[year] - whole == pytest.approx(exact, rel=0.3)
 
 
 def test_a_last_year_that_is_short_of_claims_is_doubted_unless_the_table_says_so(book, fit):
