@@ -24,7 +24,25 @@ def totals(rng, months=60):
     return pd.DataFrame({"total": rng.gamma(0.5 * counts, 10).round(2), "claims": counts})
 
 
+def years(rng):
+    """A book that grew by 5% a year, whose threshold fell and whose last year is 80% reported."""
+    year = np.arange(2016, 2026)
+    exposure = (10_000 * 1.05 ** (year - 2016)).round(-1).astype(int)
+    columns = {"exposure": exposure, "threshold": np.where(year < 2021, 250, 150)}
+    return pd.DataFrame({"year": year, **columns, "reported": np.where(year < 2025, 1, 0.8)})
+
+
+def large_claims(rng):
+    """In 2027 money, 1% of policies have a Pareto(1.8) claim above 100. Inflation is 4%."""
+    table = years(rng)
+    table = table.loc[table.index.repeat(rng.poisson(table["exposure"] * table["reported"] / 100))]
+    amount = 100 * (1 + rng.pareto(1.8, len(table))) * 1.04 ** (table["year"] - 2027)
+    day = pd.to_timedelta(rng.integers(365, size=len(table)), "D")
+    claims = pd.DataFrame({"date": pd.to_datetime(table["year"], format="%Y") + day})
+    return claims.assign(incurred=amount.round(1))[amount > table["threshold"]].sort_values("date")
+
+
 if __name__ == "__main__":
-    for simulate in (claims, totals):
+    for simulate in (claims, totals, years, large_claims):
         table = simulate(np.random.default_rng(1))
-        table.to_csv(HERE / f"{simulate.__name__}.csv", index=False)
+        table.to_csv(HERE / f"{simulate.__name__.replace('_', '-')}.csv", index=False)

@@ -12,7 +12,9 @@ import numpy as np
 import pymc_splice as ps
 
 losses = ps.load_example("danish", date="year")
-years, counts = np.unique(losses.date.astype("datetime64[Y]").astype(int) + 1970, return_counts=True)
+years, counts = np.unique(
+    losses.date.astype("datetime64[Y]").astype(int) + 1970, return_counts=True
+)
 
 fits = {}
 for family in ("poisson", "negative_binomial"):

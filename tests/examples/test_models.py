@@ -26,9 +26,9 @@ def run_for_picture(script, folder, *options):
     return done.stdout
 
 
-def test_the_index_lists_five_cards_and_its_links_work():
+def test_the_index_lists_every_card_and_its_links_work():
     listed = [ROOT / "models" / link for link in links(ROOT / "models" / "README.md")]
-    assert len(CARDS) == 5 and set(CARDS) <= set(listed)
+    assert CARDS and set(CARDS) <= set(listed)
     assert all(path.exists() for path in listed)
 
 

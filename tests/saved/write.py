@@ -21,7 +21,9 @@ def results():
     quick = {"draws": 20, "random_seed": 1, "progressbar": False}
     models = ["gamma", "weibull-pareto-smooth", "lognormal-gpd-*", "mixed_erlang-pareto-*"]
     zoo = ps.fit_zoo(losses, models, priors={"tail_alpha": pm.Gamma.dist(4, 2)}, **quick)
+    dated = ps.Losses(x, truncation=(1, None), date=np.resize([2021, 2022, 2023], 80))
     return {
+        "experience": ps.fit_experience(dated, inflation=0.04, severity="lomax", **quick),
         "zoo": zoo,
         "segments": ps.fit_segments(x, peril, models=models[:2], **quick),
         "composite": zoo["weibull-pareto-smooth"],
@@ -43,6 +45,8 @@ def figures(name, result):
     }
     if name == "zoo":
         found |= result.table["probability"].to_dict()
+    elif name == "experience":
+        found["price"] = ps.price_programme(result, ps.Treaty(3, 5))["expected_loss"]
     else:
         found["evidence"] = ps.compare({name: result})["log_evidence"]
     if name == "hierarchical_gpd":
