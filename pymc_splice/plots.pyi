@@ -6,6 +6,10 @@ from .models.groups.plots import plot_group_return_levels as plot_group_return_l
 from .models.groups.plots import plot_shrinkage as plot_shrinkage
 from .models.one_parameter.plots import plot_prior_evidence as plot_prior_evidence
 from .models.one_parameter.plots import plot_prior_update as plot_prior_update
+from .models.regression.plots import plot_effects as plot_effects
+from .models.regression.plots import plot_exceedances as plot_exceedances
+from .models.regression.plots import plot_feature as plot_feature
+from .models.regression.plots import plot_residuals as plot_residuals
 from .models.tail.plots import plot_ladder as plot_ladder
 from .models.totals.plots import plot_generations as plot_generations
 from .models.totals.plots import plot_tolerance as plot_tolerance

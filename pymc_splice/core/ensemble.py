@@ -184,6 +184,10 @@ class Ensemble(Priceable):
     def law_shape(self) -> tuple[int, ...]:
         return tuple(len(labels) for labels in self.law_coords.values())
 
+    def as_one_law(self) -> "Ensemble":
+        """The law of a claim from any of the `law_coords`, if they weigh the same; else itself."""
+        return self
+
     def in_blocks(self, compute: Callable[["Ensemble"], np.ndarray], axis: int = 0) -> np.ndarray:
         """compute(self). An ensemble of very many laws joins its blocks' results along `axis`."""
         return compute(self)

@@ -30,7 +30,7 @@ KINDS = {
     "aggregate": Kind(f"{_MODELS}.totals.blueprint:AggregateBlueprint", "aggregate"),
     "tail": Kind(f"{_MODELS}.tail.blueprint:TailBlueprint", "tail"),
     "frequency": Kind(f"{_MODELS}.frequency.blueprint:FrequencyBlueprint"),
-    "regression": Kind(f"{_MODELS}.regression.blueprint:RegressionBlueprint"),
+    "regression": Kind(f"{_MODELS}.regression.blueprint:RegressionBlueprint", "regress"),
 }
 CONTENTS = {
     "zoo": "pymc_splice.zoo.zoo:Zoo",

@@ -34,7 +34,7 @@ class Book:
     @classmethod
     def of(cls, fit: FitLike, claims_per_year: float | None, count_variance: float | None) -> Self:
         stated = None if claims_per_year is None else _stated(claims_per_year, count_variance)
-        ensemble = Ensemble.of(fit)
+        ensemble = Ensemble.of(fit).as_one_law()
         if ensemble.law_coords:
             raise InputError(
                 "The aggregate loss needs one law of claims, and this fit has one a group."

@@ -1,7 +1,7 @@
 """The blueprint of a regression."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NoReturn, Self
 
@@ -15,6 +15,7 @@ from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError
+from pymc_splice.families.combined import MixtureLaw
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import NUMPY, Array, Ops
@@ -50,8 +51,9 @@ class RegressionBlueprint(ClaimsBlueprint):
     imputer: Imputer | None
     # The mode that the first step found: its point and its log spreads.
     start: Sequence[Sequence[float]]
-    # The rows that `law` describes, in a prediction.
+    # In a prediction: the rows that `law` describes, and whether a claim may come from any of them.
     asked: pd.DataFrame | None = None
+    is_mixed: bool = False
 
     @property
     def name(self) -> str:
@@ -144,9 +146,12 @@ class RegressionBlueprint(ClaimsBlueprint):
         return WithPointMasses(law, self.losses.point_masses.tolist(), masses) if masses else law
 
     def law_of_rows(
-        self, values: Mapping[str, np.ndarray], features: pd.DataFrame, *, draws_first: bool = True
+        self,
+        values: Mapping[str, np.ndarray],
+        features: pd.DataFrame,
+        arrange: Callable[[np.ndarray], np.ndarray] = np.asarray,
     ) -> Law:
-        """Its two batch axes are the draws' and the rows', in either order."""
+        """Its batch axes are the draws' and the rows', unless `arrange` changes them."""
         layout, design = self.layout, self.layout.design
         matrix, moves = design.matrix(features), {}
         for part in layout.parts:
@@ -160,17 +165,23 @@ class RegressionBlueprint(ClaimsBlueprint):
         inputs = layout.row_inputs(moves, cutoff, design.offset(features) + layout.cutoff.level)
         inputs |= {name: draws[:, None] for name, draws in layout.free_scalars(values).items()}
         masses = [values["point_mass"][:, [j]] for j in range(self.losses.point_masses.size)]
-        if not draws_first:
-            inputs, masses = {k: v.T for k, v in inputs.items()}, [mass.T for mass in masses]
-        return self.recorded_law(inputs, masses)
+        arranged = {name: arrange(each) for name, each in inputs.items()}
+        return self.recorded_law(arranged, [arrange(mass) for mass in masses])
 
     def law(self, values: Mapping[str, np.ndarray]) -> Law:
-        return _OneForEachRow() if self.asked is None else self.law_of_rows(values, self.asked)
+        if self.asked is None:
+            return _OneForEachRow()
+        if not self.is_mixed:
+            return self.law_of_rows(values, self.asked)
+        keys = pd.util.hash_pandas_object(self.asked.assign(_=0), index=False)
+        _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+        laws = [self.law_of_rows(values, self.asked.iloc[[row]], np.ravel) for row in firsts]
+        return laws[0] if len(laws) == 1 else MixtureLaw(laws, list(counts / counts.sum()))
 
     def predict(self, fitted: Fitted, frame: Any) -> "Prediction":
-        from pymc_splice.models.regression.prediction import predict_rows
+        from pymc_splice.models.regression.prediction import NewRows
 
-        return predict_rows(self, fitted, frame)
+        return NewRows.read(self, frame).predict(fitted)
 
     def claim_rows(self) -> ClaimRows:
         return ClaimRows.of(self.losses, share_a_law=False)
@@ -178,7 +189,7 @@ class RegressionBlueprint(ClaimsBlueprint):
     def row_log_likelihood(self, values: Mapping[str, np.ndarray], rows: ClaimRows) -> np.ndarray:
         def law_of(chosen: np.ndarray) -> Law:
             features = self.features.iloc[rows.position[chosen]]
-            return self.law_of_rows(values, features, draws_first=False)
+            return self.law_of_rows(values, features, np.transpose)
 
         amount = np.repeat(rows.lower[:, None], len(values[SHARE]), axis=1)
         return recorded_log_likelihood(law_of, rows, amount)
@@ -216,9 +227,6 @@ class RegressionBlueprint(ClaimsBlueprint):
                     at = (values[DRAW_NUMBER][:, None] * step + level) % _NEW_LEVELS
                     found.append((group.part, values["spread"][:, [index]] * scores[at] * is_new))
         return found
-
-    def for_rows(self, asked: pd.DataFrame) -> Self:
-        return replace(self, asked=asked)
 
 
 def regression_of(fit: object) -> tuple[RegressionBlueprint, Fitted]:

@@ -13,7 +13,7 @@ from pymc_splice.data.counted import Counted
 from pymc_splice.doubts import joined
 from pymc_splice.errors import unknown_name
 from pymc_splice.models.regression.blueprint import RegressionBlueprint, regression_of
-from pymc_splice.models.regression.prediction import for_features, predict_rows
+from pymc_splice.models.regression.prediction import NewRows, for_features
 from pymc_splice.risk import arguments
 
 _CURVE_LEVELS = (0.05, 0.25, 0.75, 0.95)
@@ -57,7 +57,7 @@ def effects(
     for name in (at or {}).keys() - typical.keys():
         raise unknown_name("feature", name, typical)
     if at:
-        typical = predict_rows(blueprint, fitted, {**typical, **at}).features.iloc[0].to_dict()
+        typical = NewRows.read(blueprint, {**typical, **at}).features.iloc[0].to_dict()
     changes = [(name, *pair) for name in typical for pair in _changes(blueprint, name, typical)]
     table = pd.DataFrame(changes, columns=["feature", "from", "to"], dtype=object)
     rows = [{**typical, name: value} for name, *pair in changes for value in pair]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.predictive import BLOCK, PredictiveLaw
 from pymc_splice.data.reading.claims import open_claims
 from pymc_splice.doubts import Doubt, warn_of
+from pymc_splice.errors import InputError
 from pymc_splice.families.ops import Array, quietly
 from pymc_splice.models.regression.blueprint import DRAW_NUMBER, RegressionBlueprint
 from pymc_splice.models.regression.features import (
@@ -24,6 +25,7 @@ from pymc_splice.models.regression.features import (
 
 # Draws times rows: beyond this, the draws are thinned, though never below the fewest.
 _MOST_CELLS, _FEWEST_DRAWS = 4_000_000, 200
+_CHECKED_ROWS, _MOST_MIXED = 20_000, 500
 _MOST_STEPS, _TOLERANCE = 12, 1e-6
 
 
@@ -62,13 +64,24 @@ class Prediction(Ensemble):
     def infinite_mean_probability(self) -> np.ndarray:
         return self.in_blocks(lambda block: block.infinite_mean_probability)
 
+    def as_one_law(self) -> Ensemble:
+        (member,) = self.members
+        fitted: Any = member.source
+        if len(self.features.drop_duplicates()) > _MOST_MIXED:
+            raise InputError(
+                f"This mixes the laws of the rows, and can take {_MOST_MIXED} different ones. "
+                "Predict a sample of them, such as frame.sample(200)."
+            )
+        source = replace(fitted, blueprint=replace(fitted.blueprint, is_mixed=True))
+        return Ensemble((replace(member, source=source),), None, self.draw_shape, {}, self.doubts)
+
     def _blocks(self) -> Iterator[Ensemble]:
         (member,), step = self.members, max(1, BLOCK // self.size)
         fitted: Any = member.source
         shared = {one.name: getattr(self, one.name) for one in fields(Ensemble) if one.init}
         for first in range(0, len(self.features), step):
             rows = self.features.iloc[first : first + step]
-            source = replace(fitted, blueprint=fitted.blueprint.for_rows(rows))
+            source = replace(fitted, blueprint=replace(fitted.blueprint, asked=rows))
             own = {"members": (replace(member, source=source),), "law_coords": {"row": rows.index}}
             yield _Block(**shared | own)
 
@@ -107,28 +120,40 @@ class _PredictiveByRow(PredictiveLaw):
         return super().invert(log_cdf, log_survival)
 
 
-def predict_rows(blueprint: RegressionBlueprint, fitted: Fitted, frame: Any) -> Prediction:
-    """Read new rows, and check them all before any figure is asked for."""
-    kinds = {str(name): c.dtype == "category" for name, c in blueprint.features.items()}
-    table, decimal = open_claims(_as_rows(frame), [*kinds])
-    rows, doubts = np.arange(len(table)), []
-    features = read_features(table, rows, kinds, decimal)
-    if blueprint.imputer is None:
-        refuse_gaps(table, rows, features, 'Fill them in, or fit with missing="impute".')
-    else:
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """Rows that have been read and checked, so that no figure can fail on them."""
+
+    blueprint: RegressionBlueprint
+    features: pd.DataFrame
+    outside: pd.Series
+    doubts: list[Doubt]
+
+    @classmethod
+    def read(cls, blueprint: RegressionBlueprint, frame: Any, decimal: str | None = None) -> Self:
+        kinds = {str(name): c.dtype == "category" for name, c in blueprint.features.items()}
+        if isinstance(frame, dict | pd.Series) and not any(map(np.ndim, dict(frame).values())):
+            frame = {name: [value] for name, value in frame.items()}  # One row.
+        table, _ = open_claims(frame, [*kinds])
+        rows = np.arange(len(table))
+        features = read_features(table, rows, kinds, decimal)
         doubts = [Doubt.of_data("imputed_rows", text) for text in gap_notes(features, "Filled in")]
-        features = blueprint.imputer.fill(features)
-    if isinstance(frame, pd.DataFrame) and frame.index.nlevels == 1:
-        features.index = frame.index
-    design = blueprint.layout.design
-    for first in range(0, len(features), 20_000):
-        design.matrix(block := features.iloc[first : first + 20_000])
-        design.offset(block)
-    outside, far = far_outside(features, blueprint.features)
-    warn_of(far)
-    prediction = for_features(blueprint, fitted, features)
-    outside_by_row = pd.Series(outside, features.index, name="outside")
-    return replace(prediction, doubts=[*far, *doubts, *prediction.doubts], outside=outside_by_row)
+        if blueprint.imputer is None:
+            refuse_gaps(table, rows, features, 'Fill them in, or fit with missing="impute".')
+        else:
+            features = blueprint.imputer.fill(features)
+        if isinstance(frame, pd.DataFrame) and frame.index.nlevels == 1:
+            features.index = frame.index
+        for first in range(0, len(features), _CHECKED_ROWS):
+            blueprint.layout.design.matrix(block := features.iloc[first : first + _CHECKED_ROWS])
+            blueprint.layout.design.offset(block)
+        outside, far = far_outside(features, blueprint.features)
+        warn_of(far)
+        return cls(blueprint, features, pd.Series(outside, features.index), [*far, *doubts])
+
+    def predict(self, fitted: Fitted) -> Prediction:
+        plain = for_features(self.blueprint, fitted, self.features)
+        return replace(plain, doubts=[*self.doubts, *plain.doubts], outside=self.outside)
 
 
 def for_features(
@@ -140,14 +165,7 @@ def for_features(
     kept = evenly(min(draws, max(1, most // chains)), draws)
     values = {name: each[:, kept] for name, each in fitted.values.items()}
     values[DRAW_NUMBER] = np.arange(chains * len(kept)).reshape(chains, -1)
-    source = replace(fitted, blueprint=blueprint.for_rows(features), values=values)
+    source = replace(fitted, blueprint=replace(blueprint, asked=features), values=values)
     members, rows = (Member(blueprint.name, 1.0, source),), {"row": features.index}
-    doubts = Ensemble.of(fitted).doubts
+    doubts = fitted.doubts
     return Prediction(members, blueprint.losses, source.shape, rows, doubts, features=features)
-
-
-def _as_rows(frame: Any) -> Any:
-    """One row may be given as a dict or a Series of plain values."""
-    if isinstance(frame, dict | pd.Series) and not any(map(np.ndim, dict(frame).values())):
-        return {name: [value] for name, value in frame.items()}
-    return frame

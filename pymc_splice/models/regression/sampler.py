@@ -1,12 +1,12 @@
 """Run the chains for as long as they need, and name what they found."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import special
 
+from pymc_splice.core.convergence import r_hat_and_ess
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.doubts import Doubt
 from pymc_splice.errors import unknown_name
@@ -21,6 +21,8 @@ from pymc_splice.samplers.point_masses import sample_point_masses
 # The effective sample size to reach, or a quarter of the draws if that is less.
 _ENOUGH = 420
 _LONGEST_SPACING = 16
+# Shorter chains are a quick look, whose worst effective size is mostly noise.
+_JUDGED_DRAWS = 200
 _LARGEST_R_HAT = 1.05
 # A run is not doubled beyond so many evaluations of one row's likelihood; or, while it has
 # a quarter of the effective size that it wants, beyond the second number.
@@ -45,7 +47,7 @@ def sample_blueprint(
     wanted, spacing = min(_ENOUGH, chains * draws / 4), 1
     state, rate = runner.run(draws, spacing, progressbar=progressbar)
     ess, r_hat = _mixing(values := named_draws(blueprint, state))
-    while ess < wanted and spacing < _LONGEST_SPACING:
+    while ess < wanted and spacing < _LONGEST_SPACING and draws >= _JUDGED_DRAWS:
         is_poor = ess < wanted / 4
         if 2 * spacing * draws * runner.work > (_MOST_WORK if is_poor else _MOST_POLISH):
             break
@@ -59,7 +61,7 @@ def sample_blueprint(
     if losses.point_masses.size:
         values["point_mass"] = sample_point_masses(losses, (chains, draws), rng)[0]
     doubts = []
-    if ess < wanted / 4 or (r_hat > _LARGEST_R_HAT and draws >= 200):
+    if draws >= _JUDGED_DRAWS and (ess < wanted / 4 or r_hat > _LARGEST_R_HAT):
         text = (
             f"The chains have not mixed: the effective sample size falls to {ess:.0f}, and R-hat "
             f"rises to {r_hat:.2f}. Use more draws or fewer terms, or run pm.sample on the model."
@@ -99,11 +101,6 @@ def named_draws(blueprint: RegressionBlueprint, state: State) -> dict[str, np.nd
 
 def _mixing(values: dict[str, np.ndarray]) -> tuple[float, float]:
     """The least effective sample size and the largest R-hat."""
-    import arviz as az
-    import xarray as xr
-
     columns = np.dstack(list(values.values()))
-    draws = xr.Dataset({"x": (("chain", "draw", "at"), columns[..., np.ptp(columns, (0, 1)) > 0])})
-    with warnings.catch_warnings(action="ignore"):
-        ess, r_hat = az.ess(draws)["x"].to_numpy(), az.rhat(draws)["x"].to_numpy()
-    return float(np.nan_to_num(ess).min()), float(np.nan_to_num(r_hat, nan=np.inf).max())
+    r_hat, ess = r_hat_and_ess(columns[..., np.ptp(columns, axis=(0, 1)) > 0])
+    return float(ess.min()), float(r_hat.max())

@@ -21,8 +21,8 @@ _COLUMNS = {
 _FORMAT = ("sheet", "decimal", "delimiter", "encoding", "total_row", "drop_invalid")
 
 
-def add_data_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the file of claims and every option that `losses_from` reads."""
+def add_data_arguments(parser: argparse.ArgumentParser, without: tuple[str, ...] = ()) -> None:
+    """Add the file of claims and every option that `losses_from` reads, but for some columns."""
     parser.usage = "%(prog)s (FILE | --example NAME) [options]"
     parser.add_argument(
         "file",
@@ -30,12 +30,14 @@ def add_data_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="claims as CSV, TSV, JSON, .xlsx, .xls, .ods or Parquet, or - for standard input",
     )
-    parser.add_argument(
-        "--example", metavar="NAME", help="use example claims instead of a file: danish"
-    )
+    if "example" not in without:
+        parser.add_argument(
+            "--example", metavar="NAME", help="use example claims instead of a file: danish"
+        )
     columns = parser.add_argument_group("columns, each by its name or its number from 1")
     for name, meaning in _COLUMNS.items():
-        columns.add_argument(f"--{name}", metavar="COLUMN", help=meaning)
+        if name not in without:
+            columns.add_argument(f"--{name}", metavar="COLUMN", help=meaning)
     columns.add_argument(
         "--no-count",
         dest="count",
@@ -124,6 +126,21 @@ def add_recording_argument(group: argparse._ArgumentGroup, unless: str = "") -> 
     )
 
 
+def reading_options(args: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `read_losses`."""
+    options = {name: getattr(args, name) for name in _COLUMNS if name in args} | format_options(
+        args
+    )
+    return options | {
+        "truncation": (args.truncation_low, args.truncation_high),
+        "censored_value": args.censored_value,
+        "resolution": args.resolution,
+        "point_masses": args.point_mass,
+        "add_deductible": args.add_deductible,
+        "day_first": args.day_first,
+    }
+
+
 def losses_from(args: argparse.Namespace) -> "Losses":
     """Read the claims that the options of `add_data_arguments` describe."""
     if args.file is None and args.example is None:
@@ -134,15 +151,7 @@ def losses_from(args: argparse.Namespace) -> "Losses":
     from pymc_splice.data.examples import load_example
     from pymc_splice.data.reading.claims import read_losses
 
-    options = {name: getattr(args, name) for name in _COLUMNS} | format_options(args)
-    options |= {
-        "truncation": (args.truncation_low, args.truncation_high),
-        "censored_value": args.censored_value,
-        "resolution": args.resolution,
-        "point_masses": args.point_mass,
-        "add_deductible": args.add_deductible,
-        "day_first": args.day_first,
-    }
+    options = reading_options(args)
     if args.example is not None:
         return load_example(args.example, **options)
     return read_losses(args.file, **options)

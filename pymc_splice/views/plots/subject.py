@@ -27,7 +27,7 @@ class Subject:
     @classmethod
     def of(cls, fit: FitLike, probability: float) -> "Subject":
         probability = arguments.single("probability", arguments.probabilities, probability)
-        ensemble = Ensemble.of(fit)
+        ensemble = Ensemble.of(fit).as_one_law()
         member = ensemble.members[0]
         fitted = member.source if ensemble.law_coords else None
         if isinstance(fitted, Fitted) and (whole := fitted.blueprint.portfolio(fitted)):
