@@ -171,7 +171,8 @@ class _FocusedEnsemble(Ensemble):
 
 
 def _thinned(members: tuple[Member, ...]) -> tuple[Member, ...]:
-    likely = [member for member in members if member.probability >= _LEAST]
+    # A second model always stays, since only then do figures say which model each draw is of.
+    likely = [*members[:2], *(member for member in members[2:] if member.probability >= _LEAST)]
     rest = members[len(likely) :]
     reached = np.cumsum([0.0, *(member.probability for member in rest)])
     count = round(reached[-1] / _LEAST)

@@ -33,7 +33,7 @@ class Histogram:
         """From the Turnbull estimate, which heeds censoring and deductibles."""
         ranks = _ranks(len(ends) // 2)
         start, least = losses.support[0], losses.lower.min() * (1 - 1e-9)
-        inner = np.concatenate([[least], ends[ranks], ends[-1 - ranks], cutoffs])
+        inner = np.concatenate([[least], ends[ranks[1:]], ends[-1 - ranks], cutoffs])
         edges = np.append(start, np.unique(inner[inner > start]))
         with warnings.catch_warnings(action="ignore", category=FitWarning):
             survival = np.append(1.0, turnbull(losses).survival(edges[1:]))

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from pymc_splice.core.blueprint import Blueprint
-from pymc_splice.core.ensemble import Ensemble, Member, interval
+from pymc_splice.core.ensemble import Ensemble, Member, evenly, interval
 from pymc_splice.core.fit_set import WEIGHTY, FitSet
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.saving import Saveable
@@ -29,6 +29,8 @@ from pymc_splice.scoring.largest import check_largest_claims
 
 # The variable by which `Ladder.law` is told which draws to take.
 LADDER_DRAW = "ladder_draw"
+# The draws that the largest claims are set beside.
+_CHECKED = 250
 
 
 class Ladder(FitSet, Saveable):
@@ -124,7 +126,7 @@ class Ladder(FitSet, Saveable):
     def average(self) -> Ensemble:
         # No one rung stands for the ladder, so the largest claims are set beside all of them.
         average = FitSet.average.func(self)
-        rows = {LADDER_DRAW: np.arange(average.size)[None]}
+        rows = {LADDER_DRAW: evenly(min(_CHECKED, average.size), average.size)[None]}
         whole = Member("the tail ladder", 1.0, Fitted(cast(Blueprint, self), rows, {}))
         return replace(average, of_largest=whole)
 
