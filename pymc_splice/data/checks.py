@@ -1,8 +1,7 @@
 """Turn array-likes into columns, with errors that point at the bad values."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pymc_splice.errors import InputError
 
@@ -11,7 +10,7 @@ _SHOWN = 3
 MOST_CLAIMS = 2**53
 
 
-def as_column(name: str, values: Any, count: int | None = None) -> np.ndarray:
+def as_column(name: str, values: ArrayLike | None, count: int | None = None) -> np.ndarray:
     """A fresh one-dimensional float array. With a count, one number stands for every claim."""
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(float), np.nan)
@@ -37,7 +36,7 @@ def as_column(name: str, values: Any, count: int | None = None) -> np.ndarray:
     return column
 
 
-def as_flags(name: str, values: Any, count: int) -> np.ndarray:
+def as_flags(name: str, values: ArrayLike, count: int) -> np.ndarray:
     """A boolean array from True and False, or from 1 and 0."""
     given = np.asarray(values)
     numbers = as_column(name, given.astype(int) if given.dtype == bool else values, count)
@@ -48,7 +47,7 @@ def as_flags(name: str, values: Any, count: int) -> np.ndarray:
     return numbers == 1
 
 
-def as_counts(values: Any, size: int) -> np.ndarray:
+def as_counts(values: ArrayLike | None, size: int) -> np.ndarray:
     """The whole number of claims in each of `size` rows. None means one each."""
     if values is None:
         return np.broadcast_to(np.int64(1), size)

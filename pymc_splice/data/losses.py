@@ -318,7 +318,7 @@ def _stated_upper(
     return bound
 
 
-def truncation_bounds(truncation: Any, count: int) -> tuple[np.ndarray, np.ndarray]:
+def truncation_bounds(truncation: object, count: int) -> tuple[np.ndarray, np.ndarray]:
     """The checked ends of a truncation, one pair a claim."""
     if truncation is None:
         truncation = (None, None)

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import astuple, dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -78,7 +78,11 @@ class Totals:
 
     @classmethod
     def checked(
-        cls, totals: ArrayLike, counts: Any = None, exposure: Any = None, summary: Any = None
+        cls,
+        totals: ArrayLike,
+        counts: ArrayLike | None = None,
+        exposure: ArrayLike | None = None,
+        summary: Summary | None = None,
     ) -> Self:
         summary = summary or Summary()
         amount = as_column("totals", totals)
@@ -117,7 +121,7 @@ class Totals:
         return hashlib.sha256(self.amount.tobytes() + counts + terms).hexdigest()
 
 
-def _per_period(name: str, values: Any, periods: int) -> np.ndarray:
+def _per_period(name: str, values: ArrayLike, periods: int) -> np.ndarray:
     column = as_column(name, np.full(periods, values) if np.ndim(values) == 0 else values)
     if len(column) != periods:
         raise InputError(

@@ -20,7 +20,7 @@ from pymc_splice.views.report.charts import Chart, chart
 from pymc_splice.views.report.facts import data_facts, setting_facts
 from pymc_splice.views.report.page import Highlight, PageTable
 from pymc_splice.views.report.report import Report
-from pymc_splice.views.report.tables import format_number
+from pymc_splice.views.report.tables import format_number, headed
 from pymc_splice.views.report.wording import chance, counted, estimate, level_name, span, stated
 from pymc_splice.views.report.workbook import write_workbook
 
@@ -113,7 +113,7 @@ class PriceReport(Report):
 
     def key_tables(self) -> list[PageTable]:
         percent = partial(format_number, percent=True)
-        prices = _shown(self.prices[list(_PRICES)], _PRICES)
+        prices = headed(self.prices[list(_PRICES)], _PRICES)
         return [
             PageTable(
                 "Prices",
@@ -126,13 +126,13 @@ class PriceReport(Report):
             ),
             PageTable(
                 "The year's totals",
-                _shown(self.totals),
+                headed(self.totals),
                 "All layers see the same claims. Claims below the lowest threshold, and premiums, "
                 "are left out. VaR is the amount that the total stays below with that probability.",
             ),
             PageTable(
                 "Where the spread comes from",
-                _shown(self.prices[list(_SPREADS)], _SPREADS),
+                headed(self.prices[list(_SPREADS)], _SPREADS),
                 "The standard deviation of next year's loss. The squares of the last four columns "
                 "add up to its square. More years of data would shrink all but the part of chance.",
             ),
@@ -168,32 +168,31 @@ class PriceReport(Report):
         return [
             PageTable(
                 "The years",
-                _shown(experience.years, counts),
+                headed(experience.years, counts),
                 "The factor develops a year's claims and brings them to the priced year's money.",
                 by_year | {"Exposure": stated, "Threshold": stated, "Reported": level_name},
             ),
             PageTable(
                 "As-if losses",
-                _shown(pricing.as_if),
+                headed(pricing.as_if),
                 "What each layer would have paid on the adjusted claims, scaled to the priced "
                 "exposure. The burning cost is their mean, weighted by each year's exposure.",
                 by_year,
             ),
             PageTable(
                 "The expected loss under other inflation",
-                _shown(pricing.by_inflation),
+                headed(pricing.by_inflation),
                 "Every year's inflation is changed by this much.",
                 {"Change": "{:+.0%}".format},
             ),
             PageTable(
                 "The expected loss with one year left out",
-                _shown(pricing.by_year_left_out),
+                headed(pricing.by_year_left_out),
                 "The changes are first-order approximations, from the posterior draws.",
-                by_year,
             ),
             PageTable(
                 "The largest adjusted claims",
-                _shown(experience.claims.nlargest(25, "adjusted")),
+                headed(experience.claims.nlargest(25, "adjusted")),
                 f"{WORKBOOK} has them all.",
                 by_year,
                 rows_shown=10,
@@ -253,14 +252,3 @@ def _terms(layer: Treaty) -> str:
     own = ((term.name, getattr(layer, term.name), term.default) for term in fields(layer)[2:])
     given = {name: value for name, value, default in own if not np.array_equal(value, default)}
     return "; ".join(f"{name.replace('_', ' ')} {value}" for name, value in given.items())
-
-
-def _shown(table: pd.DataFrame, headings: dict[str, str] | None = None) -> pd.DataFrame:
-    """Under headings for people."""
-
-    def heading(name: str) -> str:
-        return (headings or {}).get(name) or name[0].upper() + name[1:].replace("_", " ")
-
-    return table.rename(columns=heading).rename_axis(
-        index=table.index.name and heading(str(table.index.name)), columns=None
-    )

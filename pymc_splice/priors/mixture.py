@@ -197,19 +197,19 @@ def centres_of(prior: MixturePrior) -> np.ndarray:
     return np.array(prior._centres)
 
 
-def _family_named(name: Any) -> type[Family]:
+def _family_named(name: object) -> type[Family]:
     if not isinstance(name, str) or name not in _FAMILIES:
         raise InputError(f'family must be "inverse_gamma" or "gamma", not {name!r}.')
     return _FAMILIES[name]
 
 
-def _family_names(family: Any, count: int) -> list[str]:
+def _family_names(family: str | Sequence[str], count: int) -> list[str]:
     given = family if isinstance(family, list | tuple) else [family] * count
     _check_count("family", len(given), count)
     return [_family_named(name).name for name in given]
 
 
-def _positive(name: str, values: Any, count: int | None = None) -> np.ndarray:
+def _positive(name: str, values: ArrayLike | None, count: int | None = None) -> np.ndarray:
     given = np.atleast_1d(np.asarray(values, dtype=object))
     if not given.size:
         raise InputError(f"{name} is empty. Give one number for each component.")
@@ -222,7 +222,7 @@ def _check_count(name: str, found: int, count: int) -> None:
         raise InputError(f"{name} has {found} values for {count} components. Give one for each.")
 
 
-def _weights(weights: Any, count: int) -> np.ndarray:
+def _weights(weights: ArrayLike | None, count: int) -> np.ndarray:
     if weights is None:
         return np.full(count, 1 / count)
     given = _positive("weights", weights, count)

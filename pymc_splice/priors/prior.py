@@ -198,7 +198,7 @@ def prior_from_record(record: Mapping[str, Any]) -> Prior:
     return pkgutil.resolve_name(f"{__package__}.{_ELSEWHERE[kind]}").from_record(fields)
 
 
-def as_prior(variable: str, given: Any) -> Prior:
+def as_prior(variable: str, given: object) -> Prior:
     """A user's prior for a variable: a `Prior`, or a ``pm.X.dist(...)``."""
     if isinstance(given, Prior):
         return given

@@ -102,7 +102,7 @@ def whole_numbers(name: str, values: Iterable[int] | None) -> tuple[int, ...] | 
     return tuple(numbers)
 
 
-def _endpoint(claims: Losses, endpoint: Any, threshold: float | None) -> float:
+def _endpoint(claims: Losses, endpoint: float | str | None, threshold: float | None) -> float:
     if endpoint is None:
         return np.inf
     if isinstance(endpoint, str):

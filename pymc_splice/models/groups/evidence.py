@@ -56,7 +56,7 @@ def replicate_evidences(
     total = np.zeros(shape[0])
     for order in orders:
         ordered = claims if units == 1 else claims._replace(types=claims.types[order])
-        population = _Population(ordered, priors, past[:, order].copy(), shape, rng)
+        population = _Replicates(ordered, priors, past[:, order].copy(), shape, rng)
         for _ in order:
             population.admit_next()
         total += population.log_evidence
@@ -77,7 +77,7 @@ def _most_distinct_first(posterior: np.ndarray) -> np.ndarray:
     return np.array(order)
 
 
-class _Population:
+class _Replicates:
     """The particles of all replicates, given the units admitted so far."""
 
     def __init__(

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pymc_splice.data.checks import as_column, refuse
 from pymc_splice.data.counted import Counted
@@ -16,6 +17,8 @@ from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.errors import InputError, positive_number
 
 Label = str | int | float
+# One number, a table by label, or a column with a value for each claim.
+ByType: TypeAlias = Mapping[Any, float] | ArrayLike | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +72,9 @@ class Exceedances:
         return hashlib.sha256(b"exceedances".join(types)).hexdigest()
 
 
-def sort_into_types(amount: Any, group: Any, threshold: Any, years: Any) -> Exceedances:
+def sort_into_types(
+    amount: Losses | ArrayLike, group: ArrayLike | None, threshold: ByType, years: ByType
+) -> Exceedances:
     """Check the arguments of `hierarchical_gpd`, and keep the claims above their threshold."""
     losses = as_losses(amount)
     group = losses.group if group is None else group
@@ -112,7 +117,7 @@ def sort_into_types(amount: Any, group: Any, threshold: Any, years: Any) -> Exce
     return Exceedances(tuple(labels), thresholds, exposures, count, amounts, repeats)
 
 
-def _plain(label: Any) -> Label:
+def _plain(label: object) -> Label:
     """The label as something that JSON and netCDF can hold."""
     if isinstance(label, bool | np.bool_) or not isinstance(label, Real):
         return label.decode() if isinstance(label, bytes) else str(label)
@@ -188,7 +193,7 @@ def _by_type(
     return np.array([_number(name, f"{name} of group {x!r}", table[x]) for x in labels])
 
 
-def _number(name: str, where: str, value: Any) -> float:
+def _number(name: str, where: str, value: object) -> float:
     value = value.item() if isinstance(value, np.ndarray | np.generic) else value
     if name == "threshold" and not isinstance(value, bool) and value == 0:
         return 0.0

@@ -1,5 +1,6 @@
 """Plots of hierarchical fits: shrinkage, clusters, return levels and sensitivity to Delta."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,12 @@ from pymc_splice.core.fit_set import Fits, FitSet
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.errors import InputError, positive_number, unknown_name
 from pymc_splice.models.groups.clusters import co_clustering, hierarchical_fit, partition_text
+from pymc_splice.models.groups.exceedances import Label
 from pymc_splice.models.groups.poisson_process import level_at_rate
 from pymc_splice.models.groups.priors import separate_estimates
 from pymc_splice.models.groups.risk import processes_of
 from pymc_splice.models.groups.tables import group_summary
-from pymc_splice.views.plots.canvas import CLAIM_POINTS, labelled_axes
+from pymc_splice.views.plots.canvas import CLAIM_POINTS, labelled_axes, short_label
 
 _LEGEND_ABOVE: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
 _MOST_ANNOTATED = 12
@@ -55,7 +57,7 @@ def plot_shrinkage(
     ax.plot(alone, rows, "x", color="0.15", markersize=6, label="fitted alone")
     if parameter == "xi":
         ax.axvline(1, color="0.4", linewidth=0.8, linestyle="--", label="infinite mean")
-    names = [f"{_short(label)} ({count})" for label, count in table["claims"].items()]
+    names = [f"{short_label(label)} ({count})" for label, count in table["claims"].items()]
     ax.set_yticks(rows, names, parse_math=False)
     ax.set_ylim(len(table) - 0.4, -0.6)
     _legend(ax, ncols=3 if len(fits) > 1 else 1, **_LEGEND_ABOVE)
@@ -70,7 +72,7 @@ def plot_co_clustering(fit: Fit | Fitted, parameter: str = "xi", *, ax: Axes | N
     shares = table.to_numpy()[np.ix_(order, order)]
     ax = labelled_axes(ax, "", "")
     image = ax.imshow(shares, cmap="Blues", vmin=0, vmax=1, interpolation="nearest")
-    names = [_short(label) for label in table.index[order]]
+    names = [short_label(label) for label in table.index[order]]
     text: dict[str, Any] = {"parse_math": False, "fontsize": min(9, 260 / len(names))}
     ax.set_xticks(range(len(names)), names, rotation=50, ha="right", rotation_mode="anchor", **text)
     ax.set_yticks(range(len(names)), names, **text)
@@ -87,7 +89,7 @@ def plot_co_clustering(fit: Fit | Fitted, parameter: str = "xi", *, ax: Axes | N
 
 
 def plot_group_return_levels(
-    fit: Fits, group: Any = None, *, longest_period: float = 500, ax: Axes | None = None
+    fit: Fits, group: Label | None = None, *, longest_period: float = 500, ax: Axes | None = None
 ) -> Axes:
     """Predictive return levels under each pooling, over the claims.
 
@@ -164,7 +166,7 @@ def _named_fits(fit: Fits) -> dict[str, Fitted]:
     return {name.removeprefix("hierarchical-"): fitted for name, (fitted, _) in fits.items()}
 
 
-def _in_brief(partition: Any) -> str:
+def _in_brief(partition: Sequence[Sequence[Label]]) -> str:
     """The clusters but the largest, or their sizes if even that is long."""
     blocks = sorted(partition, key=len)
     if len(blocks) == 1:
@@ -173,11 +175,6 @@ def _in_brief(partition: Any) -> str:
     if len(text) > 60:
         return "clusters of " + ", ".join(str(len(block)) for block in reversed(blocks))
     return text
-
-
-def _short(label: Any) -> str:
-    text = " ".join(str(label).split())
-    return text if len(text) <= 24 else text[:23] + "\N{HORIZONTAL ELLIPSIS}"
 
 
 def _legend(ax: Axes, **options: Any) -> None:

@@ -1,7 +1,6 @@
 """How the prior bears on a one-parameter model's posterior and evidence."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,7 +8,11 @@ from numpy.typing import ArrayLike
 
 from pymc_splice.errors import positive_number
 from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood
-from pymc_splice.models.one_parameter.posterior import ExactPosterior, one_parameter_blueprint
+from pymc_splice.models.one_parameter.posterior import (
+    ExactPosterior,
+    ModelOrFit,
+    one_parameter_blueprint,
+)
 from pymc_splice.priors.mixture import MixturePrior, components_of
 from pymc_splice.views.plots.canvas import FIT_COLOUR, MARK_COLOUR, labelled_axes, log_limits
 
@@ -17,7 +20,7 @@ from pymc_splice.views.plots.canvas import FIT_COLOUR, MARK_COLOUR, labelled_axe
 _DEPTH = 12.0
 
 
-def plot_prior_update(model: Any, *, ax: Axes | None = None) -> Axes:
+def plot_prior_update(model: ModelOrFit, *, ax: Axes | None = None) -> Axes:
     """The threshold's prior, likelihood and posterior.
 
     The densities are of the log threshold, so that area is probability on the log axis. The
@@ -55,7 +58,7 @@ def plot_prior_update(model: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def plot_prior_evidence(
-    model: Any, *, concentrations: ArrayLike = (0.25, 1, 4), ax: Axes | None = None
+    model: ModelOrFit, *, concentrations: ArrayLike = (0.25, 1, 4), ax: Axes | None = None
 ) -> Axes:
     """The exact log evidence as the prior is moved and is made wider or narrower.
 

@@ -2,14 +2,14 @@
 
 import math
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
-from pymc_splice.compat import groups_of
+from pymc_splice.compat import Fit, groups_of
 from pymc_splice.core.fitted import blueprint_of
 from pymc_splice.doubts import Doubt, joined, warn
 from pymc_splice.errors import InputError, unknown_name
@@ -20,7 +20,12 @@ from pymc_splice.models.one_parameter.likelihood import MaximumLikelihood, Thres
 from pymc_splice.models.one_parameter.panels import QuadraturePanels, tabulate
 from pymc_splice.priors.mixture import centres_of, components_of
 from pymc_splice.progress import progress
+from pymc_splice.risk.arguments import probabilities
 
+if TYPE_CHECKING:
+    import pymc as pm
+
+ModelOrFit: TypeAlias = "pm.Model | Fit | ExactPosterior"
 METHODS = ("exact", "fixed_m", "fixed_m_bayes")
 # Distances in log threshold from the likelihood's peak, at which the first panels meet.
 _REACH = np.array([-300.0, -100, -30, -10, -3, -1, 0, 1, 3, 10, 30, 100, 300])
@@ -30,7 +35,7 @@ _MANY_INTERVALS, _LOOSER_TOLERANCE = 200, 1e-7
 
 
 @progress("Integrating the posterior")
-def exact_posterior(model: Any, *, method: str = "exact") -> "ExactPosterior":
+def exact_posterior(model: ModelOrFit, *, method: str = "exact") -> "ExactPosterior":
     """The posterior of a one-parameter model's threshold, without sampling.
 
     Parameters
@@ -54,7 +59,7 @@ def exact_posterior(model: Any, *, method: str = "exact") -> "ExactPosterior":
     return posterior
 
 
-def one_parameter_blueprint(model: Any) -> OneParameterBlueprint:
+def one_parameter_blueprint(model: ModelOrFit) -> OneParameterBlueprint:
     """The blueprint behind a model, a fit or an exact posterior."""
     if isinstance(model, ExactPosterior):
         return model._blueprint
@@ -156,11 +161,15 @@ class ExactPosterior:
 
     def quantile(self, probability: ArrayLike) -> np.ndarray:
         """The threshold's posterior quantiles."""
-        return np.exp(self._panels.quantile(self._node_density, _probabilities(probability)))[()]
+        return np.exp(
+            self._panels.quantile(self._node_density, probabilities("probability", probability))
+        )[()]
 
     def interval(self, probability: float = 0.95) -> pd.Series:
         """The ``low`` and ``high`` ends of the threshold's equal-tailed credible interval."""
-        ends = self.quantile((1 + _probabilities(probability) * np.array([-1, 1])) / 2)
+        ends = self.quantile(
+            (1 + probabilities("probability", probability) * np.array([-1, 1])) / 2
+        )
         return pd.Series(ends, index=["low", "high"], name="threshold")
 
     @quietly
@@ -260,10 +269,3 @@ class ExactPosterior:
         log_density = panels.log_values[-1] - panels.points
         density = np.exp(log_density - log_density.max())
         return density / np.sum(density * panels.weights)
-
-
-def _probabilities(probability: Any) -> np.ndarray:
-    given = np.asarray(probability)
-    if given.dtype.kind != "f" or not np.all((given > 0) & (given < 1)):
-        raise InputError(f"probability must lie between 0 and 1, not {probability!r}.")
-    return given

@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from pymc_splice.data.totals import Totals
     from pymc_splice.priors.prior import UniformPrior
 
-_ABC_OPTIONS = ("tolerance", "max_simulations", "max_seconds", "distance")
 _CHAINS = 2
 
 
@@ -130,13 +129,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     from pymc_splice.core.runner import FitJob, run_fits
     from pymc_splice.models.totals.report import TotalsReport
-    from pymc_splice.models.totals.sampler import check_options
+    from pymc_splice.models.totals.sampler import ABC_OPTIONS, check_options
     from pymc_splice.models.totals.several import blueprints_of
     from pymc_splice.samplers.effort import Effort, check_effort, seed_from
     from pymc_splice.samplers.workers import Workers
 
     report_options, seed = report_options_from(args), seed_from(args.seed)
-    options = {name: value for name in _ABC_OPTIONS if (value := getattr(args, name)) is not None}
+    options = {name: value for name in ABC_OPTIONS if (value := getattr(args, name)) is not None}
     check_effort(args.draws, _CHAINS)
     method = args.method or ("abc" if options else "exact")
     check_options(method, options)

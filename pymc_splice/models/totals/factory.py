@@ -108,7 +108,7 @@ def compound_blueprint(
     return CompoundBlueprint(totals, priors_of(compound, totals, given), method, compound)
 
 
-def _simulator_blueprint(totals: Totals, simulator: Any, priors: Priors) -> SimulatorBlueprint:
+def _simulator_blueprint(totals: Totals, simulator: object, priors: Priors) -> SimulatorBlueprint:
     if not callable(simulator):
         raise InputError(
             f"simulator must be a function of (rng, *parameters, size), not {simulator!r}."

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -22,7 +21,7 @@ _LARGEST_GUESS = 1e4
 _TOLERATED = 0.01
 
 
-def given_priors(priors: Any) -> dict[str, Prior]:
+def given_priors(priors: object) -> dict[str, Prior]:
     if isinstance(priors, str) and priors == "default":
         return {}
     if not isinstance(priors, Mapping):

@@ -24,7 +24,7 @@ from pymc_splice.views.report.page import Highlight, PageTable
 from pymc_splice.views.report.ranking import ranking_page_table
 from pymc_splice.views.report.report import Report
 from pymc_splice.views.report.risk import risk_page_table
-from pymc_splice.views.report.tables import format_number
+from pymc_splice.views.report.tables import format_number, headed
 from pymc_splice.views.report.wording import chance, counted, estimate, level_name, median_and_span
 
 _ASSUMPTIONS = (
@@ -213,10 +213,6 @@ class TotalsReport(Report):
         return charts
 
     def tables(self) -> list[PageTable]:
-        def headed(frame: pd.DataFrame) -> pd.DataFrame:
-            frame = frame.reset_index(drop=frame.index.names == [None])
-            return frame.rename(columns=lambda name: name.replace("_", " ").capitalize())
-
         spans = f"Posterior medians and {level_name(self.options.interval)} intervals."
         checked = (
             f"The data beside histories simulated from {self.ranking.index[0]}, with 90% "

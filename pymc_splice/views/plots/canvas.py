@@ -65,6 +65,12 @@ def digits_apart(low: float, high: float) -> int:
     return int(np.clip(np.ceil(np.log10(max(abs(low), abs(high)) / (high - low))) + 1, 3, 8))
 
 
+def short_label(label: object) -> str:
+    """A user's label on one line, cut to the room beside an axis."""
+    text = " ".join(str(label).split())
+    return text if len(text) <= 24 else text[:23] + "\N{HORIZONTAL ELLIPSIS}"
+
+
 def short_number(value: float, digits: int = 6) -> str:
     """Such as 0.001, 2,500, 20k or 1.25m."""
     value = float(f"{value:.{digits}g}")

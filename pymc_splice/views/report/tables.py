@@ -3,7 +3,6 @@
 import math
 import os
 import re
-from typing import Any
 
 import pandas as pd
 
@@ -36,6 +35,17 @@ def with_named_index(table: pd.DataFrame) -> pd.DataFrame:
     return table.reset_index(drop=not is_named, allow_duplicates=True)
 
 
+def headed(table: pd.DataFrame, headings: dict[str, str] | None = None) -> pd.DataFrame:
+    """With names such as "tail_index" made headings for people."""
+
+    def heading(name: str) -> str:
+        return (headings or {}).get(name) or name[0].upper() + name[1:].replace("_", " ")
+
+    return table.rename(columns=heading).rename_axis(
+        index=table.index.name and heading(str(table.index.name)), columns=None
+    )
+
+
 def format_number(value: float, *, digits: int = 3, percent: bool = False) -> str:
     """A number to so many significant digits, such as 0.0123, 45.7, 1,230,000 or 99.5%.
 
@@ -64,10 +74,10 @@ def format_number(value: float, *, digits: int = 3, percent: bool = False) -> st
     return f"{float(scientific):,.{max(0, digits - 1 - exponent)}f}"
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     return cell if pd.api.types.is_number(cell) or cell is None else _defused(cell)
 
 
-def _defused(cell: Any) -> Any:
+def _defused(cell: object) -> object:
     text = str(cell)
     return _FORMULA.sub("'", text) if _FORMULA.search(text) else cell

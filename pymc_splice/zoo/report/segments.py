@@ -29,7 +29,7 @@ from pymc_splice.zoo.zoo import Zoo
 
 # Of the largest segments.
 _MOST_COMPARED, _MOST_PLOTTED = 30, 12
-_MOST_NAMED, _LONGEST_LABEL = 6, 24
+_MOST_NAMED = 6
 
 
 class SegmentsReport(Report):
@@ -208,9 +208,5 @@ def _draw_intervals(frame: pd.DataFrame, log: str, ax: Axes) -> None:
     places = np.arange(len(frame))
     ax.hlines(places, frame["low"], frame["high"], color=canvas.FIT_COLOUR, alpha=0.45, linewidth=3)
     ax.plot(frame["median"], places, "o", color=canvas.FIT_COLOUR, markersize=5)
-    labels = [
-        label if len(label) <= _LONGEST_LABEL else f"{label[: _LONGEST_LABEL - 1]}\u2026"
-        for label in frame.index
-    ]
-    ax.set_yticks(places, labels, parse_math=False)
+    ax.set_yticks(places, list(map(canvas.short_label, frame.index)), parse_math=False)
     ax.set_ylim(len(frame) - 0.5, -0.5)

@@ -82,7 +82,7 @@ class DependentExponential(ClaimSize):
         # A period with n claims holds n of the claims.
         log_weights = log_weights + np.log(counts)
         log_weights -= logsumexp(log_weights, axis=-1, keepdims=True)
-        return _Mixture(
+        return _MixedOverCounts(
             self.given(columns, counts), log_weights, self.tail_index(values, frequency)
         )
 
@@ -92,7 +92,7 @@ class DependentExponential(ClaimSize):
         return np.maximum(values["delta"], 0) / np.log1p(frequency.alpha / frequency.mean)
 
 
-class _Mixture(Law):
+class _MixedOverCounts(Law):
     """A mixture along the last axis of a batch."""
 
     def __init__(self, parts: Family, log_weights: np.ndarray, tail_index: Array) -> None:
