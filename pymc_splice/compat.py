@@ -1,6 +1,8 @@
-"""Every difference between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.x."""
+"""Every difference between PyMC 5 with ArviZ 0.x and PyMC 6 with ArviZ 1.x, and every private
+name of theirs or PyTensor's that the package uses."""
 
 import functools
+import pkgutil
 import warnings
 from collections.abc import Mapping
 from importlib.metadata import version
@@ -8,6 +10,32 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     import xarray as xr
+    from pymc.backends.base import BaseTrace, MultiTrace
+    from pytensor.graph import Apply, Op
+
+# The module of each name, which has an underscore in front there.
+PRIVATE_NAMES = {
+    "BaseMixtureRV": "pymc.distributions.mixture",
+    "change_dist_size": "pymc.distributions.shape_utils",
+    "default_transform": "pymc.distributions.transforms",
+    "support_point": "pymc.distributions.distribution",
+    "truncated": "pymc.distributions.truncated",
+    "vectorize_node": "pytensor.graph.replace",
+    **dict.fromkeys(["logprob", "logcdf", "logccdf", "icdf"], "pymc.logprob.abstract"),
+    **dict.fromkeys(["logprob_helper", "logcdf_helper", "logccdf_helper"], "pymc.logprob.abstract"),
+}
+
+
+class _PrivateNames:
+    """Each is imported on first use, since much of the package runs without PyMC."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in PRIVATE_NAMES:
+            raise AttributeError(name)
+        return pkgutil.resolve_name(f"{PRIVATE_NAMES[name]}:_{name}")
+
+
+private = _PrivateNames()
 
 
 class Fit(Protocol):
@@ -61,7 +89,7 @@ def allow_python_op(op_type: type) -> None:
     if op_type in numba_funcify.registry:
         return
 
-    def funcify(op: Any, node: Any, **options: Any) -> Any:
+    def funcify(op: "Op", node: "Apply", **options: Any) -> Any:
         with warnings.catch_warnings(action="ignore"):
             return generate_fallback_impl(op, node, **options)
 
@@ -78,7 +106,7 @@ def compile_options(settings: Mapping[str, Any]) -> dict[str, Any]:
     return dict(options or {})
 
 
-def is_batched_lookup(node: Any) -> bool:
+def is_batched_lookup(node: "Apply") -> bool:
     """True for `effects[group]` of many particles, which PyMC 5's PyTensor leaves to a loop."""
     is_lookup = type(getattr(node.op, "core_op", None)).__name__ == "AdvancedSubtensor1"
     return is_lookup and node.inputs[1].broadcastable[:-1] == (True,)
@@ -88,7 +116,7 @@ def has_wrong_wald_cdf() -> bool:
     return version("pymc").startswith("5.")
 
 
-def lookups_in(node: Any) -> list[tuple[Any, int, Any]]:
+def lookups_in(node: "Apply | None") -> list[tuple[Any, int, Any]]:
     """For a node such as `effects[group]`: the table, and each axis with its vector of indices."""
     if not type(getattr(node, "op", None)).__name__.startswith("AdvancedSubtensor"):
         return []
@@ -108,3 +136,26 @@ def attach_group(fit: Any, name: str, data: "xr.Dataset") -> None:
         fit[name] = data
     else:
         setattr(fit, name, data)
+
+
+def chains_of(trace: "MultiTrace") -> list["BaseTrace"]:
+    return list(trace._straces.values())
+
+
+def label_of(op: "Op", default: str = "") -> str:
+    """The name under which PyMC prints a distribution."""
+    return getattr(op, "_print_name", (default,))[0]
+
+
+def set_label(op: "Op", label: str) -> None:
+    op._print_name = (label, f"\\operatorname{{{label}}}")
+
+
+def simulator_op(terms: Mapping[str, Any]) -> "Op":
+    """The Op that `pm.Simulator.rv_op` would make from these of its arguments."""
+    from pymc.distributions.simulator import SimulatorRV
+
+    members = {name: terms[name] for name in ("signature", "fn", "epsilon")}
+    members |= {"_distance": terms["distance"], "_sum_stat": terms["sum_stat"]}
+    members |= {"name": terms["class_name"], "dtype": "float64", "inplace": False}
+    return type(terms["class_name"], (SimulatorRV,), members)()

@@ -52,30 +52,26 @@ def test_no_two_classes_have_one_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
-def test_only_compat_uses_a_private_name_of_another_library():
-    # Those of named tuples, of the standard library's executors, and `sys._getframe`.
-    ours = {"_replace", "_fields", "_asdict", "_make", "_max_workers", "_getframe"}
-    used = set()
+def test_only_compat_uses_a_private_name_of_pymc_pytensor_or_arviz():
+    theirs = re.compile(r"(pymc|pytensor|arviz(_\w+)?)\b")
+    # Those of named tuples. A name that the package only inherits or overrides is not its own.
+    ours, used, users = {"_replace", "_fields", "_asdict", "_make"}, set(), set()
     for file, node in NODES:
         match node:
-            case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
-                ours.add(name)
-            case ast.Name(id=name, ctx=ast.Store()):
-                ours.add(name)
-            case ast.Attribute(ast.Name("self" | "cls"), name, ast.Store()):
+            case ast.FunctionDef(name) | ast.Attribute(ast.Name("self"), name, ast.Store()):
                 ours.add(name)
             case ast.Attribute(attr=name):
-                used.add((file, name, False))
+                used.add((file, name))
             case ast.Call(ast.Name("getattr" | "hasattr"), [_, ast.Constant(str(name)), *_]):
-                used.add((file, name, False))
-            case ast.ImportFrom(module, names) if not module.startswith("pymc_splice"):
-                used |= {(file, n, True) for n in [*module.split("."), *(a.name for a in names)]}
-    foreign = [
-        f"{file}: {name}"
-        for file, name, is_imported in used
-        if re.match("_[^_]", name) and (is_imported or name not in ours) and file != "compat.py"
-    ]
-    assert sorted(foreign) == []
+                used.add((file, name))
+            case ast.Import(names) if any(theirs.match(alias.name) for alias in names):
+                users.add(file)
+            case ast.ImportFrom(module, names) if theirs.match(module):
+                users.add(file)
+                parts = [*module.split("."), *(alias.name for alias in names)]
+                used |= {(file, f"{part} (imported)") for part in parts}
+    private = {(f, name) for f, name in used if re.match("_[^_]", name) and name not in ours}
+    assert {file for file, _ in private} & users == {"compat.py"}
 
 
 def test_every_private_name_that_compat_lists_is_in_the_installed_libraries():

@@ -1,9 +1,11 @@
 """The plain description of a model, which its pm.Model and its fits carry."""
 
 import json
+import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from inspect import signature
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, cast
 
 import numpy as np
@@ -12,7 +14,7 @@ from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.kinds import blueprint_class
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
-from pymc_splice.errors import InputError
+from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.families.law import Law
 from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.families.user import check_registered, digests_in
@@ -86,11 +88,21 @@ class Blueprint(ABC):
     def add_variables(self) -> None:
         """Add the random variables to the model on PyMC's context stack."""
 
-    @abstractmethod
     def sample(
         self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
     ) -> "Fitted":
-        """The tuned path to the posterior of `build_model`. It refuses options that it lacks."""
+        """The tuned path to the posterior of `build_model`. It refuses options that it lacks.
+
+        By default it is `sample_blueprint`, in the `sampler.py` beside the class.
+        """
+        folder = type(self).__module__.rpartition(".")[0]
+        sampler = pkgutil.resolve_name(f"{folder}.sampler:sample_blueprint")
+        own = [p.name for p in signature(sampler).parameters.values() if p.default is not p.empty]
+        for name in sorted(options.keys() - own):
+            if own:
+                raise unknown_name(f"option for {self.name}:", name, own)
+            raise InputError(f"The sampler of {self.name} has no option {name!r}. Leave it out.")
+        return sampler(self, draws=draws, chains=chains, rng=rng, **options)
 
     @abstractmethod
     def law(self, values: Mapping[str, np.ndarray]) -> Law:

@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pymc_splice.doubts import Doubt, joined
-from pymc_splice.errors import FitWarning
+from pymc_splice.doubts import Doubt, warn_of
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,8 +51,7 @@ def convergence_doubts(posterior: "xr.Dataset", stats: "xr.Dataset | None") -> l
 
 def warn_if_unconverged(doubts: Sequence[Doubt]) -> None:
     """Other samplers' warnings may be long past, or switched off."""
-    if text := joined(doubt for doubt in doubts if doubt.code in _CODES):
-        warnings.warn(text, FitWarning, stacklevel=4)
+    warn_of([doubt for doubt in doubts if doubt.code in _CODES])
 
 
 def r_hat_and_ess(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -6,8 +6,9 @@ import numpy as np
 import pymc as pm
 import pytensor
 import xarray as xr
+from pymc.backends.base import MultiTrace
 
-from pymc_splice.compat import Fit, compile_options, groups_of, make_fit
+from pymc_splice.compat import Fit, chains_of, compile_options, groups_of, make_fit
 from pymc_splice.core.blueprint import kind_of
 from pymc_splice.core.fitted import doubt_attrs, doubts_in, with_one_entry_a_claim
 from pymc_splice.core.seal import current_blueprint
@@ -122,7 +123,7 @@ def _sample_graph(
     return with_one_entry_a_claim({**groups_of(fit), "sample_stats": stats})
 
 
-def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> Any:
+def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> MultiTrace:
     path = GraphPath(model, compile_options(settings))
     variables = model.unobserved_value_vars
     values_at = path.uncompiled(variables)
@@ -140,7 +141,7 @@ def _trace(model: pm.Model, draws: int, seed: int, settings: dict[str, Any]) -> 
             **settings,
         )
     if values_at:
-        for chain, stages in zip(trace._straces.values(), trace.report.points, strict=True):
+        for chain, stages in zip(chains_of(trace), trace.report.points, strict=True):
             chain.samples = {
                 v.name: x for v, x in zip(variables, values_at(stages[-1]), strict=True)
             }

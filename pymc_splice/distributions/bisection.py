@@ -1,7 +1,6 @@
 """Solve a monotone condition inside a PyTensor graph, for quantiles that have no formula."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pytensor
@@ -27,7 +26,7 @@ class _Bisection(Op):
     def make_node(self, known: Array, *givens: Array) -> Apply:
         return Apply(self, [known, *givens], [known.type()])
 
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list]) -> None:
         known = outputs[0][0] = inputs[0].copy()
         if not np.isnan(known).any():
             return

@@ -3,9 +3,9 @@
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.logprob.abstract import _icdf, _logccdf_helper, _logcdf_helper, _logprob_helper
 from pytensor.tensor.variable import TensorConstant
 
+from pymc_splice.compat import private
 from pymc_splice.distributions.bisection import bisect
 from pymc_splice.distributions.law_rv import LawRV
 from pymc_splice.distributions.tensor_ops import TENSOR
@@ -86,18 +86,18 @@ class ForeignLaw(Law):
         raise NotImplementedError(f"The tail index of {self.dist.owner.op} is not known.")
 
     def log_density(self, x: Array) -> Array:
-        return _logprob_helper(self.dist, self._spread(x))
+        return private.logprob_helper(self.dist, self._spread(x))
 
     def log_cdf(self, x: Array) -> Array:
-        return _logcdf_helper(self.dist, self._spread(x))
+        return private.logcdf_helper(self.dist, self._spread(x))
 
     def log_survival(self, x: Array) -> Array:
-        return _logccdf_helper(self.dist, self._spread(x))
+        return private.logccdf_helper(self.dist, self._spread(x))
 
     def invert(self, log_cdf: Array, log_survival: Array) -> Array:
         log_cdf, log_survival = self._spread(log_cdf), self._spread(log_survival)
         try:
-            known = _icdf(self.dist.owner.op, pt.exp(log_cdf), *self.dist.owner.inputs)
+            known = private.icdf(self.dist.owner.op, pt.exp(log_cdf), *self.dist.owner.inputs)
         except NotImplementedError:
             known = log_cdf + np.nan
         # An icdf takes a plain probability, which has lost the far tails' digits.

@@ -3,8 +3,11 @@
 from typing import Any, ClassVar
 
 from pymc.distributions.distribution import Continuous
-from pymc.distributions.transforms import Interval, _default_transform, log
+from pymc.distributions.transforms import Interval, log
+from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Variable
 
+from pymc_splice.compat import private
 from pymc_splice.distributions.law_rv import LawRV
 from pymc_splice.distributions.tensor_ops import FamilyMaker
 from pymc_splice.families import heavy
@@ -16,8 +19,8 @@ class FamilyRV(LawRV):
     """A random variable of one family."""
 
 
-@_default_transform.register(FamilyRV)
-def _onto_support(op: FamilyRV, rv: Array) -> Any:
+@private.default_transform.register(FamilyRV)
+def _onto_support(op: FamilyRV, rv: Array) -> Transform:
     if not op.law(rv.owner.inputs).has_start:  # type: ignore[attr-defined]
         return log
     return Interval(bounds_fn=lambda *inputs: (inputs[-1], op.law(inputs).end))  # type: ignore[attr-defined]
@@ -27,7 +30,9 @@ class _FamilyDistribution(Continuous):
     family: ClassVar[type[Family]]
 
     @classmethod
-    def rv_op(cls, *values: Array, size: Any = None, rng: Any = None) -> Array:
+    def rv_op(
+        cls, *values: Array, size: Variable | None = None, rng: Variable | None = None
+    ) -> Array:
         maker = FamilyMaker(cls.family)
         return FamilyRV.build(maker, *values, label=cls.__name__, size=size, rng=rng)
 

@@ -12,7 +12,7 @@ from pytensor.graph.traversal import ancestors, walk
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
 
-from pymc_splice.compat import has_wrong_wald_cdf
+from pymc_splice.compat import has_wrong_wald_cdf, label_of
 from pymc_splice.distributions.elementwise import graph_formula
 from pymc_splice.distributions.law_rv import LawRV
 from pymc_splice.distributions.tensor_ops import NumpyInverse
@@ -44,7 +44,7 @@ class _SymbolicLaw(DerivedLaw):
 def derived(dist: Array, subject: str) -> Array:
     """The same distribution as a variable of our own, which PyMC will not take apart."""
     recipe, parameters = derived_recipe(dist, subject)
-    label = getattr(dist.owner.op, "_print_name", ("Transformed",))[0]
+    label = label_of(dist.owner.op, "Transformed")
     return LawRV.build(recipe, *parameters, label=label, size=dist.shape if dist.ndim else ())
 
 

@@ -6,8 +6,8 @@ from functools import singledispatch
 from typing import Any
 
 import pymc as pm
-from pymc.distributions.mixture import _BaseMixtureRV
 
+from pymc_splice.compat import private
 from pymc_splice.distributions.components import as_law, if_finite, untruncated
 from pymc_splice.distributions.derived import DerivedRecipe, derived_recipe
 from pymc_splice.distributions.spliced import SplicedRV, spliced_law
@@ -40,7 +40,7 @@ class Describer:
         if isinstance(op, pm.Truncated):
             base, low, high = untruncated(dist)
             return self._truncated(self.describe(base), low, high)
-        if isinstance(op, _BaseMixtureRV):
+        if isinstance(op, private.BaseMixtureRV):
             return self._mixture(*inputs[1:])
         if parts := mixture_parts(op, dist):
             laws = [self._inside(f"part{j}").describe(part) for j, (_, part) in enumerate(parts)]

@@ -7,13 +7,13 @@ from typing import Any, Protocol
 import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_value, check_parameters
-from pymc.distributions.distribution import SymbolicRandomVariable, _support_point
+from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
 from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_splice.compat import uniform_draws
+from pymc_splice.compat import label_of, private, set_label, uniform_draws
 from pymc_splice.data.losses import Losses
 from pymc_splice.distributions.tensor_ops import TENSOR, LawMaker, NumpyInverse, data_value
 from pymc_splice.errors import InputError
@@ -49,8 +49,8 @@ class LawRV(SymbolicRandomVariable):
         label: str,
         losses: Losses | None = None,
         columns: Sequence[str] = (),
-        size: Any = None,
-        rng: Any = None,
+        size: Variable | None = None,
+        rng: Variable | None = None,
     ) -> Array:
         values = tuple(TENSOR.asarray(value) for value in values)
         rng, size = normalize_rng_param(rng), normalize_size_param(size)
@@ -69,11 +69,11 @@ class LawRV(SymbolicRandomVariable):
             name=label,
         )
         op.recipe, op.losses, op.columns = recipe, losses, tuple(columns)
-        op._print_name = (label, f"\\operatorname{{{label}}}")
+        set_label(op, label)
         return op(*inputs)
 
     def rebuild_rv(self, *values: Array, **options: Any) -> Array:
-        options |= {"label": self._print_name[0], "losses": self.losses, "columns": self.columns}
+        options |= {"label": label_of(self), "losses": self.losses, "columns": self.columns}
         return self.build(self.recipe, *values, **options)
 
     def parameters(self, inputs: Sequence[Array]) -> Sequence[Array]:
@@ -84,7 +84,7 @@ class LawRV(SymbolicRandomVariable):
 
     def checked(self, result: Array, inputs: Sequence[Array]) -> Array:
         conditions = self.recipe.conditions(self.parameters(inputs), TENSOR)
-        return check_parameters(result, *conditions, msg=f"valid {self._print_name[0]} parameters")
+        return check_parameters(result, *conditions, msg=f"valid {label_of(self)} parameters")
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def without_nan(logp: Array) -> Array:
     return pt.switch(pt.isnan(logp), -np.inf, logp)
 
 
-@_logprob.register(LawRV)
+@private.logprob.register(LawRV)
 def _law_logp(op: LawRV, values: Sequence[Array], *inputs: Array, **_: Any) -> Array:
     (value,) = values
     law = op.law(inputs)
@@ -151,22 +151,22 @@ def replaced_claims(losses: Losses, columns: Mapping[str, np.ndarray]) -> Losses
     return result
 
 
-@_logcdf.register(LawRV)
+@private.logcdf.register(LawRV)
 def _law_logcdf(op: LawRV, value: Array, *inputs: Array, **_: Any) -> Array:
     return op.checked(op.law(inputs).log_cdf(value), inputs)
 
 
-@_logccdf.register(LawRV)
+@private.logccdf.register(LawRV)
 def _law_logccdf(op: LawRV, value: Array, *inputs: Array, **_: Any) -> Array:
     return op.checked(op.law(inputs).log_survival(value), inputs)
 
 
-@_icdf.register(LawRV)
+@private.icdf.register(LawRV)
 def _law_icdf(op: LawRV, value: Array, *inputs: Array, **_: Any) -> Array:
     quantile = check_icdf_value(op.law(inputs).quantile(value), value)
     return op.checked(quantile, inputs)
 
 
-@_support_point.register(LawRV)
+@private.support_point.register(LawRV)
 def _law_median(op: LawRV, rv: Array, *inputs: Array) -> Array:
     return pt.full(inputs[1], op.law(inputs).quantile(0.5))

@@ -6,11 +6,12 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.distributions.distribution import Continuous, SymbolicRandomVariable
 from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.distributions.transforms import Interval, _default_transform
+from pymc.distributions.transforms import Interval
 from pymc.pytensorf import normalize_rng_param
+from pytensor.graph.basic import Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_splice.compat import uniform_draws
+from pymc_splice.compat import private, uniform_draws
 from pymc_splice.distributions.tensor_ops import TENSOR
 from pymc_splice.families.ops import Array
 
@@ -21,7 +22,9 @@ class LogUniformRV(SymbolicRandomVariable):
     _print_name = ("LogUniform", "\\operatorname{LogUniform}")
 
     @classmethod
-    def rv_op(cls, low: Array, high: Array, *, size: Any = None, rng: Any = None) -> Array:
+    def rv_op(
+        cls, low: Array, high: Array, *, size: Variable | None = None, rng: Variable | None = None
+    ) -> Array:
         inputs = [normalize_rng_param(rng), normalize_size_param(size), low, high]
         next_rng, uniform = uniform_draws(*inputs[:2])
         return cls(inputs=inputs, outputs=[next_rng, low * (high / low) ** uniform])(*inputs)
@@ -48,6 +51,6 @@ class LogUniform(Continuous):
         return pt.switch(inside, -pt.log(value * pt.log(high / low)), -np.inf)
 
 
-@_default_transform.register(LogUniformRV)
+@private.default_transform.register(LogUniformRV)
 def _between_bounds(op: LogUniformRV, rv: Array) -> Interval:
     return Interval(bounds_fn=lambda *inputs: inputs[2:])

@@ -12,18 +12,17 @@ from pymc.distributions.dist_math import check_icdf_value, check_parameters
 from pymc.distributions.distribution import (
     Distribution,
     SymbolicRandomVariable,
-    _support_point,
 )
-from pymc.distributions.shape_utils import _change_dist_size, change_dist_size, rv_size_is_none
-from pymc.distributions.transforms import Interval, _default_transform
-from pymc.distributions.truncated import _truncated
-from pymc.logprob.abstract import _icdf, _logccdf, _logcdf, _logprob
+from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
+from pymc.distributions.transforms import Interval
+from pymc.logprob.transforms import Transform
 from pymc.util import check_dist_not_registered
-from pytensor.graph.basic import Apply
+from pytensor.graph.basic import Apply, Variable
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.variable import TensorVariable
 
+from pymc_splice.compat import private, set_label
 from pymc_splice.distributions.components import ForeignLaw, as_law, if_finite
 from pymc_splice.distributions.derived import derived, own_random_variables, refuse_hidden_wald
 from pymc_splice.distributions.law_rv import without_nan
@@ -51,7 +50,9 @@ class SplicedRV(SymbolicRandomVariable):
     join: Join
 
     @classmethod
-    def rv_op(cls, body: Array, tail: Array, *rest: Array, join: Join, size: Any = None) -> Array:
+    def rv_op(
+        cls, body: Array, tail: Array, *rest: Array, join: Join, size: Variable | None = None
+    ) -> Array:
         size = normalize_size_param(size)
         if rv_size_is_none(size):
             size = normalize_size_param(pt.broadcast_shape(body, tail, *rest))
@@ -63,7 +64,7 @@ class SplicedRV(SymbolicRandomVariable):
         op = cls(inputs=inner, outputs=[inner[-1].copy()])
         op.join = join
         if isinstance(law, Conditioned):
-            op._print_name = ("TruncatedSpliced", "\\operatorname{TruncatedSpliced}")
+            set_label(op, "TruncatedSpliced")
         return op(*inputs)
 
     def dist_params(self, node: Apply) -> tuple[Array, ...]:
@@ -214,38 +215,38 @@ def _evaluate(op: SplicedRV, method: str, value: Array, inputs: Sequence[Array])
     )
 
 
-@_logprob.register(SplicedRV)
+@private.logprob.register(SplicedRV)
 def _spliced_logp(op: SplicedRV, values: Sequence[Array], *inputs: Array, **_: Any) -> Array:
     return _evaluate(op, "log_density", values[0], inputs)
 
 
-@_logcdf.register(SplicedRV)
+@private.logcdf.register(SplicedRV)
 def _spliced_logcdf(op: SplicedRV, value: Array, *inputs: Array, **_: Any) -> Array:
     return _evaluate(op, "log_cdf", value, inputs)
 
 
-@_logccdf.register(SplicedRV)
+@private.logccdf.register(SplicedRV)
 def _spliced_logccdf(op: SplicedRV, value: Array, *inputs: Array, **_: Any) -> Array:
     return _evaluate(op, "log_survival", value, inputs)
 
 
-@_icdf.register(SplicedRV)
+@private.icdf.register(SplicedRV)
 def _spliced_icdf(op: SplicedRV, value: Array, *inputs: Array, **_: Any) -> Array:
     return check_icdf_value(_evaluate(op, "quantile", value, inputs), value)
 
 
-@_support_point.register(SplicedRV)
+@private.support_point.register(SplicedRV)
 def _spliced_median(op: SplicedRV, rv: Array, *inputs: Array) -> Array:
     return pt.full(rv.shape, spliced_law(op.join, *inputs)[0].quantile(0.5))
 
 
-@_change_dist_size.register(SplicedRV)
+@private.change_dist_size.register(SplicedRV)
 def _resize_spliced(op: SplicedRV, rv: Array, new_size: Any, expand: bool = False) -> Array:
     size = (*new_size, *rv.shape) if expand else new_size
     return SplicedRV.rv_op(*rv.owner.inputs[:8], join=op.join, size=size)
 
 
-@_truncated.register(SplicedRV)
+@private.truncated.register(SplicedRV)
 def _truncate_spliced(op: SplicedRV, lower: Any, upper: Any, size: Any, *inputs: Array) -> Array:
     bounds = list(inputs[6:8])
     for j, (bound, tighter) in enumerate([(lower, pt.maximum), (upper, pt.minimum)]):
@@ -258,12 +259,12 @@ def _truncate_spliced(op: SplicedRV, lower: Any, upper: Any, size: Any, *inputs:
     return SplicedRV.rv_op(*inputs[:6], *bounds, join=op.join, size=size)
 
 
-@_default_transform.register(SplicedRV)
-def _onto_support(op: SplicedRV, rv: Array) -> Any:
+@private.default_transform.register(SplicedRV)
+def _onto_support(op: SplicedRV, rv: Array) -> Transform | None:
     body = rv.owner.inputs[0]
     is_positive = (
         isinstance(as_law(body)[0], Family)
-        or _default_transform(body.owner.op, body) is pm.distributions.transforms.log
+        or private.default_transform(body.owner.op, body) is pm.distributions.transforms.log
     )
 
     def bounds(*inputs: Array) -> tuple[Array | None, Array | None]:

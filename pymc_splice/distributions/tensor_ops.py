@@ -56,7 +56,7 @@ class NumpyInverse(Op):
         log_cdf = pt.broadcast_arrays(log_cdf, log_survival, *values)[0]
         return Apply(self, [log_cdf, log_survival, *values], [log_cdf.type()])
 
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list]) -> None:
         log_cdf, log_survival, *values = inputs
         law = self.maker.law(values, NUMPY)
         log_survival = np.broadcast_to(log_survival, log_cdf.shape)

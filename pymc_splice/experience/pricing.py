@@ -20,7 +20,7 @@ from pymc_splice.risk import arguments
 from pymc_splice.risk.book import Book
 from pymc_splice.risk.layer_year import LayerYear
 from pymc_splice.risk.layers import layer_cost
-from pymc_splice.risk.simulation import Simulator
+from pymc_splice.risk.simulation import YearSimulator
 from pymc_splice.risk.treaty import Treaty
 
 _LEVELS = (0.5, 0.9, 0.99, 0.995)
@@ -271,7 +271,7 @@ class Pricing:
         """A few draws, and for each a row of gross totals and one of what the layers pay."""
         large = self._whole.amount_reached(0.1)
         book = self._whole.thinned(_SIMULATED_DRAWS, lambda law: layer_cost(law, 0.0, large))
-        simulator = Simulator(book, np.random.default_rng(self.random_seed))
+        simulator = YearSimulator(book, np.random.default_rng(self.random_seed))
         claims = np.mean(book.rate * simulator.single_share(self.layers))
         years = np.clip(_SIMULATED_CLAIMS / claims, _FEWEST_YEARS, _SIMULATED_YEARS)
         draws = np.repeat(np.arange(size := len(book.rate)), int(years / size))

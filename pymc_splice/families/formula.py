@@ -36,8 +36,8 @@ class Formula:
     def traced(cls, function: Callable[..., Array], arity: int) -> Self:
         """Record what a function does to its arguments. TypeError if it is not elementwise."""
         places: dict[tuple[Any, ...], int] = {("argument", j): j for j in range(arity)}
-        result = function(*(_Term(places, j) for j in range(arity)))
-        last = ("positive", _Term(places, 0).place_of(result))
+        result = function(*(_Traced(places, j) for j in range(arity)))
+        last = ("positive", _Traced(places, 0).place_of(result))
         return cls((*list(places)[arity:], last))
 
     @classmethod
@@ -59,20 +59,20 @@ class Formula:
         return values[self.steps[-1][1]]
 
 
-class _Term(NDArrayOperatorsMixin):
+class _Traced(NDArrayOperatorsMixin):
     """Stands in for an array, and notes what is done to it."""
 
     def __init__(self, places: dict[tuple[Any, ...], int], place: int) -> None:
         self.places, self.place = places, place
 
     def place_of(self, value: Array) -> int:
-        if isinstance(value, _Term):
+        if isinstance(value, _Traced):
             return value.place
         return self.places.setdefault((_NUMBER, float(value)), len(self.places))
 
-    def _step(self, name: str, arguments: Sequence[Array]) -> "_Term":
+    def _step(self, name: str, arguments: Sequence[Array]) -> "_Traced":
         step = (name, *map(self.place_of, arguments))
-        return _Term(self.places, self.places.setdefault(step, len(self.places)))
+        return _Traced(self.places, self.places.setdefault(step, len(self.places)))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         if method != "__call__" or options.keys() - {"out"}:

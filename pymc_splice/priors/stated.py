@@ -11,14 +11,16 @@ import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.distribution import DistributionMeta, SymbolicRandomVariable
 from pymc.distributions.shape_utils import change_dist_size
-from pymc.distributions.transforms import _default_transform
 from pymc.distributions.truncated import TruncatedRV
 from pytensor.compile import SharedVariable
 from pytensor.compile.mode import FAST_COMPILE, Mode
+from pytensor.graph.basic import Variable
+from pytensor.graph.op import Op
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
 
+from pymc_splice.compat import label_of, private
 from pymc_splice.distributions import continuous
 from pymc_splice.errors import InputError
 from pymc_splice.families.ops import Array
@@ -39,7 +41,7 @@ class UserPrior(Prior):
         self._original = original
 
     @classmethod
-    def wrap(cls, variable: str, dist: Any) -> Self:
+    def wrap(cls, variable: str, dist: Variable) -> Self:
         if not _is_random(dist) or dist.ndim or not dist.dtype.startswith("float"):
             raise InputError(
                 f"The prior of {variable!r} must be a continuous distribution of one number, "
@@ -74,7 +76,7 @@ class UserPrior(Prior):
     @cached_property
     def bounds(self) -> tuple[float, float]:
         dist = self.dist()
-        transform = _default_transform(dist.owner.op, dist)
+        transform = private.default_transform(dist.owner.op, dist)
         if transform is None:
             return -math.inf, math.inf
         with np.errstate(all="ignore"):
@@ -101,7 +103,7 @@ class UserPrior(Prior):
         return _as_text(self.description)
 
 
-def _is_random(node: Any) -> bool:
+def _is_random(node: Variable) -> bool:
     return (
         isinstance(node, TensorVariable) and bool(node.owner) and isinstance(node.owner.op, _RANDOM)
     )
@@ -125,9 +127,9 @@ def _describe(dist: Array) -> dict[str, Any]:
     return {"name": name, "parameters": parameters}
 
 
-def _name_of(op: Any) -> str:
+def _name_of(op: Op) -> str:
     if isinstance(op, continuous.FamilyRV):
-        return op._print_name[0]
+        return label_of(op)
     for name in pm.distributions.continuous.__all__:
         known = getattr(pm.distributions.continuous, name)
         is_plain = isinstance(known, DistributionMeta) and name != "Interpolated"

@@ -70,7 +70,7 @@ def simulate_years(
     book = Book.of(fit, claims_per_year, count_variance)
     large = max(book.amount_reached(0.1), above)
     book = book.thinned(_DRAWS, lambda law: layer_cost(law, above, large))
-    simulator = Simulator(book, np.random.default_rng(seed_from(random_seed)))
+    simulator = YearSimulator(book, np.random.default_rng(seed_from(random_seed)))
     share = simulator.share_above(above)
     if (rows := min(step, years) * np.mean(book.rate * share)) > _MOST_ROWS:
         raise InputError(
@@ -83,7 +83,7 @@ def simulate_years(
     return next(tables) if chunk_years is None else tables
 
 
-class Simulator:
+class YearSimulator:
     """Claims come from a table of each draw's quantiles, so every law is equally fast."""
 
     def __init__(self, book: Book, rng: np.random.Generator) -> None:

@@ -5,6 +5,7 @@ import hashlib
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -77,7 +78,7 @@ def run_in_worker(token: str, name: str, parcel: bytes | None, wanted: str | Non
     return job.run(name)
 
 
-def one_thread() -> Any:
+def one_thread() -> AbstractContextManager:
     """Each worker has one core. BLAS threads would crowd it, and reorder its sums."""
     return _thread_pools().limit(limits=1)
 

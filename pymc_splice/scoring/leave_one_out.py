@@ -1,6 +1,5 @@
 """Leave-one-out weights of posterior draws, and weights of models from pointwise scores."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import cast
 
@@ -14,8 +13,8 @@ from pymc_splice.core.fit_set import Fits, FitSet
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.predictive import BLOCK, Batch
 from pymc_splice.data.losses import Losses
-from pymc_splice.doubts import Doubt
-from pymc_splice.errors import FitWarning, whole_number
+from pymc_splice.doubts import Doubt, warn
+from pymc_splice.errors import whole_number
 from pymc_splice.families.ops import quietly
 
 # More distinct claims than this are merged with their neighbours.
@@ -131,7 +130,7 @@ def warn_of_doubts(doubts: Mapping[str, str], weights: Mapping[str, float]) -> N
     """Warn once, if models that carry weight have a doubtful score."""
     if names := [name for name, doubt in doubts.items() if doubt and weights[name] >= 0.1]:
         message = f"The score of {', '.join(names)} is doubtful. See the column 'warning'."
-        warnings.warn(message, FitWarning, stacklevel=3)
+        warn(message)
 
 
 def standard_error(scores: np.ndarray, count: np.ndarray) -> np.ndarray:

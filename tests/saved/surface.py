@@ -3,6 +3,7 @@
 Run it at each release. Later releases may add lines, and must keep all that are there.
 """
 
+import functools
 import inspect
 import sys
 
@@ -14,6 +15,8 @@ AggregateLoss PriorSensitivity"""
 
 
 def arguments(name, function):
+    if inspect.isclass(function) and {"__new__", "__init__"} <= vars(function).keys():
+        function = functools.partial(function.__init__, None)
     try:
         parameters = list(inspect.signature(function).parameters.values())
     except (TypeError, ValueError):

@@ -24,7 +24,7 @@ class Place(enum.Enum):
     ACROSS = enum.auto()
 
 
-class Block(NamedTuple):
+class IntervalBlock(NamedTuple):
     """Intervals as arrays (node, threshold). None stands for that end of the support."""
 
     place: Place
@@ -34,7 +34,7 @@ class Block(NamedTuple):
 
 
 class Intervals(Protocol):
-    def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[Block]: ...
+    def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[IntervalBlock]: ...
 
 
 @dataclass(frozen=True)
@@ -45,14 +45,18 @@ class _OneEnded:
     open_above: bool
     sign: float
 
-    def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[Block]:
+    def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[IntervalBlock]:
         splits = self.points.split(threshold)
         for below in (True, False):
             x, weight = self.points.nodes(splits, below, fineness / _COARSENING)
             if self.open_above:
-                yield Block(Place.ACROSS if below else Place.TAIL, x, None, self.sign * weight)
+                yield IntervalBlock(
+                    Place.ACROSS if below else Place.TAIL, x, None, self.sign * weight
+                )
             else:
-                yield Block(Place.BODY if below else Place.ACROSS, None, x, self.sign * weight)
+                yield IntervalBlock(
+                    Place.BODY if below else Place.ACROSS, None, x, self.sign * weight
+                )
 
 
 @dataclass(frozen=True)
@@ -60,16 +64,16 @@ class _Rounded:
     centres: Panels
     half_step: float
 
-    def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[Block]:
+    def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[IntervalBlock]:
         centres, half = self.centres, self.half_step
         first, stop = centres.split(threshold - half), centres.split(threshold + half)
         for place, splits in ((Place.BODY, first), (Place.TAIL, stop)):
             x, weight = centres.nodes(splits, place is Place.BODY, fineness)
-            yield Block(place, x - half, x + half, weight)
+            yield IntervalBlock(place, x - half, x + half, weight)
         rows = first + np.arange((stop - first).max())[:, None]
         is_cut, rows = rows < stop, np.minimum(rows, len(centres.values) - 1)
         x = centres.values[rows]
-        yield Block(Place.ACROSS, x - half, x + half, centres.counts[rows] * is_cut)
+        yield IntervalBlock(Place.ACROSS, x - half, x + half, centres.counts[rows] * is_cut)
 
 
 @dataclass(frozen=True)
@@ -80,12 +84,12 @@ class _Listed:
     high: np.ndarray
     weight: np.ndarray
 
-    def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[Block]:
+    def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[IntervalBlock]:
         below, above = self.high[:, None] <= threshold, self.low[:, None] >= threshold
         for place, chosen in zip(Place, (below, above, ~below & ~above), strict=True):
             rows = np.argsort(~chosen, axis=0, kind="stable")[: chosen.sum(axis=0).max()]
             weight = self.weight[rows] * np.take_along_axis(chosen, rows, axis=0)
-            yield Block(place, self.low[rows], self.high[rows], weight)
+            yield IntervalBlock(place, self.low[rows], self.high[rows], weight)
 
 
 def intervals_of(terms: ClaimTerms, losses: Losses) -> tuple[list[Intervals], int]:

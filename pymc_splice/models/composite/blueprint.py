@@ -114,13 +114,6 @@ class CompositeBlueprint(ClaimsBlueprint):
         law = self.structure.law({**self.fixed, **values}, self.losses.truncation, ops)
         return {**(self.fixed if self.structure.join else {}), **self.structure.derived(law)}
 
-    def sample(
-        self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
-    ) -> Fitted:
-        from pymc_splice.models.composite.sampler import sample_blueprint
-
-        return sample_blueprint(self, draws=draws, chains=chains, rng=rng, **options)
-
     def sample_in_set(self, effort: Effort, **options: Any) -> Fitted:
         from pymc_splice.models.composite.sampler import Workspace, sample_in
 

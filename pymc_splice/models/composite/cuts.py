@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pymc_splice.core.compression.intervals import Block, intervals_of
+from pymc_splice.core.compression.intervals import IntervalBlock, intervals_of
 from pymc_splice.core.compression.panels import Panels
 from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.data.losses import Losses
@@ -48,6 +48,6 @@ class Cut:
         return self.claims.exact.split(self.threshold)
 
     @cached_property
-    def blocks(self) -> list[Block]:
+    def blocks(self) -> list[IntervalBlock]:
         groups = self.claims.groups
         return [block for group in groups for block in group.blocks(self.threshold, self.fineness)]

@@ -6,7 +6,7 @@ from functools import reduce
 
 import numpy as np
 
-from pymc_splice.core.compression.intervals import Block, Place
+from pymc_splice.core.compression.intervals import IntervalBlock, Place
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.family import Family
 from pymc_splice.families.joins import Edge
@@ -18,7 +18,7 @@ from pymc_splice.samplers.fused.symbols import Tape
 
 
 @dataclass(frozen=True)
-class Part:
+class SideSum:
     """One side's share of the likelihood."""
 
     edge: Edge
@@ -41,7 +41,7 @@ class TapedLikelihood:
         example = Cut(claims, np.empty(0), claims.ordered.values[:1], 1.0)
         self.blocks = [self._symbols_of(at, block) for at, block in enumerate(example.blocks)]
 
-    def part(self, law: Family, side: Conditioned, place: Place) -> Part:
+    def part(self, law: Family, side: Conditioned, place: Place) -> SideSum:
         """The part of a law, conditioned as `side`."""
         count: Array = 0.0
         total: Array = 0.0
@@ -58,9 +58,9 @@ class TapedLikelihood:
             elif block.place is Place.ACROSS:
                 low, high = (block.low, None) if place is Place.BODY else (None, block.high)
                 pieces.append(0.0 if low is high else side.log_probability(low, high))
-        return Part(Edge(side, self.threshold), count, total, pieces)
+        return SideSum(Edge(side, self.threshold), count, total, pieces)
 
-    def joined(self, parts: list[Part], log_weights: tuple[Array, ...]) -> Array:
+    def joined(self, parts: list[SideSum], log_weights: tuple[Array, ...]) -> Array:
         """The whole log-likelihood, from one part or two and the log share of each."""
         total: Array = 0.0
         for part, log_weight in zip(parts, log_weights, strict=True):
@@ -73,7 +73,7 @@ class TapedLikelihood:
             total = total + weighted_sum(reduce(log_sum, terms), block.weight)
         return total
 
-    def _symbols_of(self, at: int, example: Block) -> Block:
+    def _symbols_of(self, at: int, example: IntervalBlock) -> IntervalBlock:
         def field(name: str) -> Callable[[Cut], np.ndarray]:
             return lambda cut: getattr(cut.blocks[at], name)[:, None]
 

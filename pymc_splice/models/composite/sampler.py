@@ -16,7 +16,6 @@ from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
-from pymc_splice.errors import InputError
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.composite.adaptation import run_chains
 from pymc_splice.models.composite.anchors import SideModes
@@ -63,17 +62,8 @@ class Workspace:
 
 
 def sample_blueprint(
-    blueprint: CompositeBlueprint,
-    *,
-    draws: int,
-    chains: int,
-    rng: np.random.Generator,
-    **unknown: object,
+    blueprint: CompositeBlueprint, *, draws: int, chains: int, rng: np.random.Generator
 ) -> Fitted:
-    for name in unknown:
-        raise InputError(
-            f"The tuned sampler of {blueprint.name} has no option {name!r}. Leave it out."
-        )
     fitted = sample_in(Workspace(blueprint.losses), blueprint, draws, chains, rng)
     return fitted.doubted([*blueprint.doubts(fitted), *diagnose(blueprint.losses).tie_doubts])
 

@@ -12,7 +12,7 @@ from pymc_splice.families.ops import Array, quietly
 from pymc_splice.families.structure import Structure
 from pymc_splice.models.composite.coordinates import Coordinate
 from pymc_splice.models.composite.cuts import CompressedClaims, Cut
-from pymc_splice.models.composite.likelihood import Part, TapedLikelihood
+from pymc_splice.models.composite.likelihood import SideSum, TapedLikelihood
 from pymc_splice.priors.prior import Prior
 from pymc_splice.samplers.fused.ops import SYMBOLS
 from pymc_splice.samplers.fused.program import Program
@@ -108,7 +108,9 @@ class Target:
         shares = join.log_weights(SYMBOLS, parts[0].edge, parts[1].edge, values.get("weight"))
         return likelihood.joined(parts, shares)
 
-    def _part(self, likelihood: TapedLikelihood, place: Place, values: Mapping[str, Array]) -> Part:
+    def _part(
+        self, likelihood: TapedLikelihood, place: Place, values: Mapping[str, Array]
+    ) -> SideSum:
         low, high = self.claims.losses.truncation
         structure, threshold = self.structure, values["threshold"]
         if place is Place.BODY:
@@ -120,7 +122,7 @@ class Target:
             side = Conditioned(law, None if law.has_start else threshold, high)
         return likelihood.part(law, side, place)
 
-    def _own_share(self, part: Part) -> Array:
+    def _own_share(self, part: SideSum) -> Array:
         """The weight's term, if this side alone sets the weight."""
         join = self.structure.join
         assert join

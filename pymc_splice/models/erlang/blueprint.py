@@ -138,13 +138,6 @@ class ErlangBlueprint(ClaimsBlueprint):
             "tail_index": 1.0 * tail.tail_index,
         }
 
-    def sample(
-        self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
-    ) -> Fitted:
-        from pymc_splice.models.erlang.sampler import sample_blueprint
-
-        return sample_blueprint(self, draws=draws, chains=chains, rng=rng, **options)
-
     def doubts(self, fitted: Fitted, *, has_rivals: bool = False) -> list[Doubt]:
         return threshold_doubts(fitted, self.losses)
 

@@ -12,7 +12,7 @@ from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError, positive_number, whole_number
-from pymc_splice.models.erlang.em import Estimate, Splice
+from pymc_splice.models.erlang.em import Estimate, SplicedClaims
 from pymc_splice.models.erlang.law import tail_named
 from pymc_splice.models.erlang.search import (
     LARGEST_SHAPE,
@@ -21,7 +21,9 @@ from pymc_splice.models.erlang.search import (
 _FEW_CLAIMS = 10
 
 
-def checked_splice(claims: Losses, support: tuple[float, float], options: dict[str, Any]) -> Splice:
+def checked_splice(
+    claims: Losses, support: tuple[float, float], options: dict[str, Any]
+) -> SplicedClaims:
     threshold, (low, high) = options["threshold"], support
     if claims.censored.all():
         raise InputError(
@@ -44,11 +46,11 @@ def checked_splice(claims: Losses, support: tuple[float, float], options: dict[s
     excess = Counted(claims.typical[above] - (threshold or 0), claims.count[above]).median()
     tally = ClaimTerms.of(claims)
     tally = tally._replace(upper=np.minimum(tally.upper, high))
-    return Splice(tally, low, threshold or high, high, family, excess)
+    return SplicedClaims(tally, low, threshold or high, high, family, excess)
 
 
 def doubts(
-    losses: Losses, splice: Splice, estimate: Estimate, options: dict[str, Any]
+    losses: Losses, splice: SplicedClaims, estimate: Estimate, options: dict[str, Any]
 ) -> Iterable[Doubt]:
     if not estimate.converged:
         yield Doubt.of_fit(

@@ -7,8 +7,11 @@ from typing import Any
 import pytensor.tensor as pt
 from pymc import Gamma
 from pymc.distributions.distribution import Continuous
-from pymc.distributions.transforms import _default_transform, log
+from pymc.distributions.transforms import log
+from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Variable
 
+from pymc_splice.compat import private
 from pymc_splice.distributions.description import mixture_parts
 from pymc_splice.distributions.law_rv import LawRV
 from pymc_splice.distributions.tensor_ops import NumpyInverse
@@ -21,8 +24,8 @@ class MixedErlangRV(LawRV):
     """Its parameters are the scale, each weight, and then each shape."""
 
 
-@_default_transform.register(MixedErlangRV)
-def _onto_support(op: MixedErlangRV, rv: Array) -> Any:
+@private.default_transform.register(MixedErlangRV)
+def _onto_support(op: MixedErlangRV, rv: Array) -> Transform:
     return log
 
 
@@ -33,18 +36,18 @@ def _gammas(op: MixedErlangRV, dist: Array) -> list[tuple[Array, Array]]:
     return [(weight, Gamma.dist(shape, 1 / scale)) for weight, shape in pairs]
 
 
-class _SymbolicLaw(MixedErlangLaw):
+class _SymbolicErlangLaw(MixedErlangLaw):
     """Its quantile has no closed form, so the graph hands the parameters to NumPy."""
 
     values: Sequence[Array]
 
     def invert(self, log_cdf: Array, log_survival: Array) -> Array:
-        inverse = NumpyInverse(_Recipe(len(self.values) // 2))
+        inverse = NumpyInverse(_MixedErlangRecipe(len(self.values) // 2))
         return inverse(log_cdf, log_survival, *self.values)
 
 
 @dataclass(frozen=True)
-class _Recipe:
+class _MixedErlangRecipe:
     size: int
 
     @quietly
@@ -52,7 +55,7 @@ class _Recipe:
         weights, shapes = stacked(values[1 : self.size + 1]), stacked(values[self.size + 1 :])
         if ops is NUMPY:
             return MixedErlangLaw.from_shares(weights, shapes, values[0], None, None)
-        law = _SymbolicLaw.from_shares(weights, shapes, values[0], None, None, ops)
+        law = _SymbolicErlangLaw.from_shares(weights, shapes, values[0], None, None, ops)
         law.values = values
         return law
 
@@ -103,8 +106,10 @@ class MixedErlang(Continuous):
     """
 
     @classmethod
-    def rv_op(cls, *values: Array, size: Any = None, rng: Any = None) -> Array:
-        recipe = _Recipe(len(values) // 2)
+    def rv_op(
+        cls, *values: Array, size: Variable | None = None, rng: Variable | None = None
+    ) -> Array:
+        recipe = _MixedErlangRecipe(len(values) // 2)
         return MixedErlangRV.build(recipe, *values, label="MixedErlang", size=size, rng=rng)
 
     @classmethod

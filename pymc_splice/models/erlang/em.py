@@ -35,7 +35,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Splice:
+class SplicedClaims:
     """Claims on either side of a threshold. Without a tail, the threshold is the upper end."""
 
     tally: ClaimTerms

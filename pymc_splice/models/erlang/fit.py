@@ -20,7 +20,7 @@ from pymc_splice.families.law import Law
 from pymc_splice.families.point_masses import WithPointMasses
 from pymc_splice.families.spliced import SplicedLaw
 from pymc_splice.models.erlang.checks import checked_splice, doubts, whole_numbers
-from pymc_splice.models.erlang.em import Estimate, Splice
+from pymc_splice.models.erlang.em import Estimate, SplicedClaims
 from pymc_splice.models.erlang.result import ErlangFit
 from pymc_splice.models.erlang.starts import best_starts
 from pymc_splice.progress import progress
@@ -137,7 +137,11 @@ def _fit(losses: Losses, **options: Any) -> ErlangFit:
 
 
 def _result(
-    losses: Losses, splice: Splice, estimate: Estimate, table: pd.DataFrame, options: dict[str, Any]
+    losses: Losses,
+    splice: SplicedClaims,
+    estimate: Estimate,
+    table: pd.DataFrame,
+    options: dict[str, Any],
 ) -> ErlangFit:
     body, weight = splice.body_law(estimate), float(-np.expm1(estimate.state[-2]))
     low, high = losses.truncation[0], splice.high if splice.high < np.inf else None

@@ -7,7 +7,7 @@ from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.doubts import Doubt
-from pymc_splice.errors import InputError, whole_number
+from pymc_splice.errors import whole_number
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.erlang.blueprint import GAP_PROBABILITY, ErlangBlueprint
 from pymc_splice.models.erlang.frames import FrameSpace
@@ -34,11 +34,8 @@ def sample_blueprint(
     chains: int,
     rng: np.random.Generator,
     sweeps: int = 3,
-    **unknown: object,
 ) -> Fitted:
     """Sample the model. `sweeps` is the number of passes through all moves at each stage."""
-    if unknown:
-        raise InputError(f"This model takes no option {next(iter(unknown))!r}, only 'sweeps'.")
     rough, fine = make_paths(blueprint, whole_number("sweeps", sweeps, minimum=1), rng)
     states = [_run_chain(rough, fine, draws, chain_rng) for chain_rng in rng.spawn(chains)]
     values = _variables(rough, np.concatenate([state.particles.points for state in states]), rng)

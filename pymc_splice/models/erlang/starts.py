@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_splice.data.counted import Counted
-from pymc_splice.models.erlang.em import Estimate, Splice
+from pymc_splice.models.erlang.em import Estimate, SplicedClaims
 from pymc_splice.models.erlang.search import (
     ShapeSearch,
     starting_point,
@@ -19,7 +19,7 @@ _FINALISTS = 3
 
 
 def best_starts(
-    splice: Splice, body: Counted, tail_share: float, penalty: float, options: dict[str, Any]
+    splice: SplicedClaims, body: Counted, tail_share: float, penalty: float, options: dict[str, Any]
 ) -> tuple[list[Estimate], pd.DataFrame]:
     """The best few ends of a search on a stand-in for the claims, and the table of all ends."""
     rough = replace(splice, tally=splice.tally.thinned(splice.threshold, bins=96, groups=64))

@@ -147,13 +147,6 @@ class HierarchicalBlueprint(Blueprint):
         counts = special.xlogy(data.count, expected) - expected - special.gammaln(data.count + 1)
         return {"count": counts, "loss": data.repeats * own.log_density(data.amount)}
 
-    def sample(
-        self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
-    ) -> Fitted:
-        from pymc_splice.models.groups.sampler import sample_blueprint
-
-        return sample_blueprint(self, draws=draws, chains=chains, rng=rng, **options)
-
     def sample_in_set(self, effort: Effort, **options: Any) -> Fitted:
         rng = np.random.default_rng(effort.seed)  # as ps.sample does, so that it gives the same fit
         fitted = self.sample(draws=effort.draws, chains=effort.chains, rng=rng, **options)

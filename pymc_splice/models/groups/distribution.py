@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
+from pytensor.graph.basic import Variable
 
 from pymc_splice.distributions.steps import offer_step
 from pymc_splice.errors import InputError, positive_number, whole_number
@@ -27,13 +28,13 @@ class Scaled(Transform):
     def __init__(self, unit: float) -> None:
         self.unit = unit
 
-    def forward(self, value: Any, *inputs: Any) -> Any:
+    def forward(self, value: Variable, *inputs: Any) -> Variable:
         return value / np.float64(self.unit)
 
-    def backward(self, value: Any, *inputs: Any) -> Any:
+    def backward(self, value: Variable, *inputs: Any) -> Variable:
         return value * np.float64(self.unit)
 
-    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+    def log_jac_det(self, value: Variable, *inputs: Any) -> Variable:
         return pt.zeros_like(value) + np.log(self.unit)
 
 
@@ -111,7 +112,9 @@ def clustered_normal(
     return values
 
 
-def started_at(name: str, law: Any, start: Any, parameters: dict[str, Any], **options: Any) -> Any:
+def started_at(
+    name: str, law: Variable, start: Any, parameters: dict[str, Any], **options: Any
+) -> Variable:
     """A variable with this law, which samplers start at `start`.
 
     PyMC's own `initval` would stop `pm.compute_log_likelihood` and `pm.do` from working.

@@ -1,7 +1,7 @@
 """The tuned sampler of the hierarchical model: chains for the draws, and SMC for the evidence."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 from pymc_splice.core.convergence import r_hat_and_ess
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.doubts import Doubt
-from pymc_splice.errors import InputError, unknown_name, whole_number
+from pymc_splice.errors import InputError, whole_number
 from pymc_splice.models.groups import mixture as mx
 from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
 from pymc_splice.models.groups.chain import Chain, pack_priors
@@ -43,11 +43,8 @@ def sample_blueprint(
     tune: int = 500,
     sweeps: int | None = None,
     particles: int | None = None,
-    **unknown: Any,
 ) -> Fitted:
     """Run the chains until they mix, and then estimate the evidence. See `hierarchical_gpd`."""
-    for name in unknown:
-        raise unknown_name("option", name, ("tune", "sweeps", "particles"))
     whole_number("tune", tune, minimum=0)
     spacing = _FIRST_SWEEPS if sweeps is None else whole_number("sweeps", sweeps, minimum=1)
     if particles is None:

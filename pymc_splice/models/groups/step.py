@@ -9,6 +9,7 @@ from pymc.pytensorf import makeiter
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep, StepMethodState
 from pymc.util import get_random_generator
+from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
 from pymc_splice.core.seal import unchanged_blueprint
@@ -159,7 +160,7 @@ class ReversibleJump(BlockedStep):
         point[key] = np.array(value, dtype=point[key].dtype)
 
     @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
+    def competence(var: Variable, has_grad: bool) -> Competence:
         """Ideal for the parts of a mixture, and of no use for anything else."""
         return Competence.IDEAL if hasattr(var.tag, "clusters") else Competence.INCOMPATIBLE
 
@@ -184,7 +185,7 @@ def _clustered_vectors(model: pm.Model, chosen: Any) -> list[Any]:
     return [vector for vector in vectors if vector.name in names]
 
 
-def _values(model: pm.Model, vector: Any) -> dict[str, Any]:
+def _values(model: pm.Model, vector: Variable) -> dict[str, Any]:
     """The value variables of a vector and its mixture, if its Gibbs moves hold in this model."""
     parts = [model.named_vars.get(f"{vector.name}_{part}") for part in PARTS]
     variables = dict(zip((*PARTS, "values"), (*parts, vector), strict=True))

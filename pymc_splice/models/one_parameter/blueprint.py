@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from pymc_splice.core.blueprint import Maximum
 from pymc_splice.core.claims import ClaimsBlueprint
-from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.errors import InputError
 from pymc_splice.families.conditioned import Conditioned
@@ -112,13 +111,6 @@ class OneParameterBlueprint(ClaimsBlueprint):
             "weight": form.weight,
             "tail_index": 1 / form.alpha,
         }
-
-    def sample(
-        self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
-    ) -> Fitted:
-        from pymc_splice.models.one_parameter.sampler import sample_blueprint
-
-        return sample_blueprint(self, draws=draws, chains=chains, rng=rng, **options)
 
     def maximum_likelihood(self, values: Mapping[str, np.ndarray]) -> Maximum:
         from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood

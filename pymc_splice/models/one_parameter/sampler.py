@@ -1,11 +1,8 @@
 """Independent draws from the exact posterior of a one-parameter model."""
 
-from typing import Any
-
 import numpy as np
 
 from pymc_splice.core.fitted import Fitted
-from pymc_splice.errors import unknown_name
 from pymc_splice.models.one_parameter.blueprint import OneParameterBlueprint
 from pymc_splice.models.one_parameter.likelihood import ThresholdLikelihood
 from pymc_splice.models.one_parameter.posterior import ExactPosterior
@@ -19,10 +16,7 @@ def sample_blueprint(
     chains: int,
     rng: np.random.Generator,
     method: str = "exact",
-    **options: Any,
 ) -> Fitted:
-    if options:
-        raise unknown_name(f"option for {blueprint.name}", next(iter(options)), ["method"])
     posterior = ExactPosterior(ThresholdLikelihood(blueprint), method)
     threshold = posterior.quantile(rng.uniform(1e-16, 1, (chains, draws)))
     derived = {name: np.full_like(threshold, v) for name, v in blueprint.derived(threshold).items()}

@@ -20,7 +20,7 @@ Probe = Callable[[Sequence[Array], Mapping[Array, Array]], list[np.ndarray]]
 
 
 @dataclass(frozen=True)
-class Cells:
+class LabelledLaws:
     """One law for each combination of labels."""
 
     labels: dict[str, list[Any]]
@@ -47,7 +47,7 @@ class _Grouping(NamedTuple):
 
 def find_cells(
     model: pm.Model, rv: Array, shape: tuple[int, ...], parameters: Sequence[Array], probe: Probe
-) -> Cells:
+) -> LabelledLaws:
     """By group if the parameters depend on a claim only through its groups, and else by row."""
     by_row = probe(parameters, {})
     spread = np.broadcast_shapes((1,) * len(shape), *(value.shape[1:] for value in by_row))
@@ -62,12 +62,12 @@ def find_cells(
         if length > 1
     }
     numbers = np.arange(math.prod(spread)).reshape(spread)
-    return Cells(labels, np.broadcast_to(numbers, shape), spread)
+    return LabelledLaws(labels, np.broadcast_to(numbers, shape), spread)
 
 
 def _by_group(
     model: pm.Model, size: int, parameters: Sequence[Array], probe: Probe
-) -> Cells | None:
+) -> LabelledLaws | None:
     groupings = list(_groupings(model, size, parameters, probe))
     kept = list({each.dim: each for each in reversed(groupings)}.values())[::-1]
     for coarse in list(kept):
@@ -98,7 +98,7 @@ def _by_group(
     chosen = {variable: column[rows] for variable, column in columns.items()}
     chosen |= {each.index: grid[each.dim] for each in groupings if each.dim in grid}
     replacements = {v: pt.constant(array.astype(v.dtype)) for v, array in chosen.items()}
-    return Cells(labels, cell, (len(rows),), replacements)
+    return LabelledLaws(labels, cell, (len(rows),), replacements)
 
 
 def _groupings(
@@ -143,7 +143,7 @@ def _determines(fine: _Grouping, coarse: _Grouping) -> bool:
 
 
 def _is_same_law(
-    cells: Cells, parameters: Sequence[Array], by_row: Sequence[np.ndarray], probe: Probe
+    cells: LabelledLaws, parameters: Sequence[Array], by_row: Sequence[np.ndarray], probe: Probe
 ) -> bool:
     try:
         for own, wanted in zip(probe(parameters, cells.replacements), by_row, strict=True):

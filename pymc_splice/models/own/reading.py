@@ -20,7 +20,7 @@ from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.families.ops import Array
 from pymc_splice.models.own.blueprint import OwnBlueprint
-from pymc_splice.models.own.cells import Cells, find_cells
+from pymc_splice.models.own.cells import LabelledLaws, find_cells
 from pymc_splice.samplers.graph.draws import at_draws
 
 _PROBED_DRAWS = 3
@@ -174,7 +174,7 @@ def _is_data(bound: Array) -> bool:
     return not (is_looked_up or rvs_in_graph(bound))
 
 
-def _by_cell(value: np.ndarray, cells: Cells) -> np.ndarray:
+def _by_cell(value: np.ndarray, cells: LabelledLaws) -> np.ndarray:
     """The axes: the draws, and then those of the cells if it varies along any."""
     if value.size == len(value):
         return value.reshape(len(value))
@@ -182,7 +182,7 @@ def _by_cell(value: np.ndarray, cells: Cells) -> np.ndarray:
     return np.broadcast_to(value, (len(value), *cells.spread)).reshape(len(value), *cells.shape)
 
 
-def _widest(name: str, bound: np.ndarray, cells: Cells) -> np.ndarray:
+def _widest(name: str, bound: np.ndarray, cells: LabelledLaws) -> np.ndarray:
     wider, open_end = _BOUNDS[name]
     each = np.full(math.prod(cells.shape), -open_end)
     wider.at(each, cells.of_claim.ravel(), bound)

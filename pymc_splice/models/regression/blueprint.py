@@ -127,13 +127,6 @@ class RegressionBlueprint(ClaimsBlueprint):
 
         add_variables(self)
 
-    def sample(
-        self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
-    ) -> Fitted:
-        from pymc_splice.models.regression.sampler import sample_blueprint
-
-        return sample_blueprint(self, draws, chains, rng, **options)
-
     def derived(self, values: Mapping[str, Array], ops: Ops = NUMPY) -> dict[str, Array]:
         inputs = self.layout.free_scalars(values, ops) | {TAIL: 0.0, INDEX: 0.0}
         return {"tail_index": self.layout.splice.tail_law(inputs, 1.0, ops).tail_index}

@@ -22,7 +22,7 @@ from pymc_splice.models.regression.features import (
     read_features,
     refuse_gaps,
 )
-from pymc_splice.models.regression.formula import Formula, Term
+from pymc_splice.models.regression.formula import ModelFormula, Term
 from pymc_splice.models.regression.law import Splice
 from pymc_splice.models.regression.layout import TAIL_PARTS, Cutoff, Layout
 from pymc_splice.models.regression.pilot import BODIES, place_cutoff
@@ -61,7 +61,7 @@ def make_blueprint(
     table, decimal = open_claims(source, [response], **reading)
     recorded = [table.find(reading[k]).name for k in _RECORDING if reading.get(k) not in (None, 0)]
     others = [column.name for column in table.columns if column.name not in recorded]
-    main = Formula.parse(formula, others)
+    main = ModelFormula.parse(formula, others)
     if not main.response:
         raise InputError(f'Name the column of claims, as in "loss ~ {formula.strip("~ ")}".')
     tails = _tail_formulas(tail_formula, main.response, others)
@@ -93,7 +93,9 @@ def make_blueprint(
     return RegressionBlueprint(losses, features, formula, layout, imputer, start)
 
 
-def _tail_formulas(given: TailFormula, response: str, columns: list[str]) -> dict[str, Formula]:
+def _tail_formulas(
+    given: TailFormula, response: str, columns: list[str]
+) -> dict[str, ModelFormula]:
     if given is None:
         return {}
     formulas = {}
@@ -101,7 +103,7 @@ def _tail_formulas(given: TailFormula, response: str, columns: list[str]) -> dic
     for part, text in texts.items():
         if part not in TAIL_PARTS:
             raise unknown_name("part of the tail", part, TAIL_PARTS)
-        formulas[part] = Formula.parse(text, columns, response)
+        formulas[part] = ModelFormula.parse(text, columns, response)
         if formulas[part].offsets:
             raise InputError("An offset scales the whole law, so put it in the main formula.")
     return formulas

@@ -34,7 +34,7 @@ _LEAPS, _WIDEST_ANGLE, _TARGET_LEAP_RATE = 3, 0.55, 0.7
 _MANY_ROWS, _SLIGHT_ERROR = 50_000, 0.2
 
 
-class State(NamedTuple):
+class ChainState(NamedTuple):
     """The first axis is the chains'."""
 
     point: np.ndarray
@@ -61,14 +61,14 @@ class Surrogate:
         )
 
     def move(
-        self, state: State, fresh: float, rng: np.random.Generator, parts: Sequence[str] = ()
-    ) -> State:
+        self, state: ChainState, fresh: float, rng: np.random.Generator, parts: Sequence[str] = ()
+    ) -> ChainState:
         """Sweeps in random order on either side of a joint step: the same run backwards.
 
         Given `parts`, nothing else moves.
         """
         layout = self.layout
-        moved = State(state.point @ self.axes, state.log_spread.copy(), state.typical.copy())
+        moved = ChainState(state.point @ self.axes, state.log_spread.copy(), state.typical.copy())
         is_moved = np.array([not parts or part in parts for part in layout.parts], dtype=bool)
         visits = np.tile(np.flatnonzero(np.append(is_moved[layout.part_of], is_moved)), _SWEEPS)
         own = layout.edges[0] + np.flatnonzero(is_moved[layout.part_of[layout.group_of]])
@@ -81,7 +81,7 @@ class Surrogate:
             sweep(self.problem, point, log_spread, typical, rng.permutation(visits), each, rng)
         return moved._replace(point=moved.point @ self.axes.T)
 
-    def run(self, state: State, steps: int, rng: np.random.Generator) -> list[State]:
+    def run(self, state: ChainState, steps: int, rng: np.random.Generator) -> list[ChainState]:
         return [state := self.move(state, 1.0, rng) for _ in range(steps)]
 
     def given(
@@ -100,7 +100,7 @@ class Surrogate:
 class Chains:
     likelihood: Likelihood
     surrogate: Surrogate
-    state: State
+    state: ChainState
     rng: np.random.Generator
     # The standard deviation of the approximation's error in the log-likelihood.
     error_sd: float
@@ -120,7 +120,9 @@ class Chains:
         rng: np.random.Generator,
     ) -> "Chains":
         layout, rows = likelihood.layout, likelihood.rows
-        at_mode = State(*(np.tile(a, (chains, 1)) for a in (point, log_spread, layout.part_centre)))
+        at_mode = ChainState(
+            *(np.tile(a, (chains, 1)) for a in (point, log_spread, layout.part_centre))
+        )
         surrogate = Surrogate(layout, concave(likelihood.expand(point[None])))
         errors, states = _errors(likelihood, surrogate, at_mode, rng)
         is_exact = rows <= _MANY_ROWS or not _scatter(errors) < _SLIGHT_ERROR
@@ -141,7 +143,7 @@ class Chains:
             (states[pick] if np.isfinite(errors[pick, chain]) else at_mode, chain)
             for chain, pick in enumerate(picks)
         ]
-        state = State(*(np.array([s[k][c] for s, c in starts]) for k in range(3)))
+        state = ChainState(*(np.array([s[k][c] for s, c in starts]) for k in range(3)))
         started = cls(likelihood, surrogate, state, rng, _scatter(errors), is_exact)
         if is_exact:
             started.warm_up(leaping=started.error_sd > _ROUGH)
@@ -163,7 +165,7 @@ class Chains:
 
     def run(
         self, draws: int, spacing: int, *, tune: bool = False, progressbar: bool = False
-    ) -> tuple[State, np.ndarray]:
+    ) -> tuple[ChainState, np.ndarray]:
         """The draws, along a second axis, and each chain's share of accepted proposals."""
         if not self.is_exact:
             kept = self.surrogate.run(self.state, draws * spacing, self.rng)[spacing - 1 :: spacing]
@@ -190,17 +192,17 @@ class Chains:
         return _stacked(kept), accepted / (draws * spacing)
 
     def _try(
-        self, trial: State, reached: np.ndarray, log_ratio: np.ndarray, height: np.ndarray
+        self, trial: ChainState, reached: np.ndarray, log_ratio: np.ndarray, height: np.ndarray
     ) -> np.ndarray:
         """Accept or reject, given the log-likelihoods and the rest of the ratio."""
         taken = np.log(self.rng.random(len(height))) < reached - height + log_ratio
         height[taken] = reached[taken]
         pairs = zip(trial, self.state, strict=True)
-        self.state = State(*(np.where(taken[:, None], new, old) for new, old in pairs))
+        self.state = ChainState(*(np.where(taken[:, None], new, old) for new, old in pairs))
         return taken
 
     @quietly
-    def _leap(self) -> tuple[State, np.ndarray, np.ndarray]:
+    def _leap(self) -> tuple[ChainState, np.ndarray, np.ndarray]:
         """Split Hamiltonian Monte Carlo: exact turns in the normal, and kicks from its error."""
         axes, quadratic, point = self.surrogate.axes, self.surrogate.quadratic, self.state.point
         normals = map(self.surrogate.given, point @ axes, self.state.log_spread)
@@ -246,8 +248,8 @@ def _solve(root: np.ndarray, vector: np.ndarray, *, transposed: bool = False) ->
 
 
 def _errors(
-    likelihood: Likelihood, surrogate: Surrogate, state: State, rng: np.random.Generator
-) -> tuple[np.ndarray, list[State]]:
+    likelihood: Likelihood, surrogate: Surrogate, state: ChainState, rng: np.random.Generator
+) -> tuple[np.ndarray, list[ChainState]]:
     states = surrogate.run(state, 40, rng)[10::2]
     return np.array([likelihood(s.point) - surrogate.quadratic(s.point) for s in states]), states
 
@@ -257,5 +259,5 @@ def _scatter(errors: np.ndarray) -> float:
     return float(np.std(np.maximum(errors, max(errors.max(), -1e100) - 20)))
 
 
-def _stacked(states: list[State]) -> State:
-    return State(*(np.stack(each, axis=1) for each in zip(*states, strict=True)))
+def _stacked(states: list[ChainState]) -> ChainState:
+    return ChainState(*(np.stack(each, axis=1) for each in zip(*states, strict=True)))

@@ -164,7 +164,7 @@ Term = tuple[Factor, ...]
 
 
 @dataclass(frozen=True)
-class Formula:
+class ModelFormula:
     """The column of claims, if it names one, then the terms and the offsets."""
 
     response: str
@@ -172,7 +172,7 @@ class Formula:
     offsets: tuple[Factor, ...]
 
     @classmethod
-    def parse(cls, text: object, columns: Sequence[str], response: str = "") -> "Formula":
+    def parse(cls, text: object, columns: Sequence[str], response: str = "") -> "ModelFormula":
         """A dot stands for the `columns` but the response. Formulaic expands the operators."""
         import formulaic
         from formulaic.errors import FormulaicError

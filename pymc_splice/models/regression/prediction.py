@@ -83,10 +83,10 @@ class Prediction(Ensemble):
             rows = self.features.iloc[first : first + step]
             source = replace(fitted, blueprint=replace(fitted.blueprint, asked=rows))
             own = {"members": (replace(member, source=source),), "law_coords": {"row": rows.index}}
-            yield _Block(**shared | own)
+            yield _RowBlock(**shared | own)
 
 
-class _Block(Ensemble):
+class _RowBlock(Ensemble):
     def predictive(self, draws: int | None = None, **options: Any) -> PredictiveLaw:
         law = super().predictive(draws, **options)
         return _PredictiveByRow(law.batches, law.shape, law.atoms)

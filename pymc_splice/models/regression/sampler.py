@@ -1,7 +1,6 @@
 """Run the chains for as long as they need, and name what they found."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,9 +8,8 @@ from scipy import special
 from pymc_splice.core.convergence import r_hat_and_ess
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.doubts import Doubt
-from pymc_splice.errors import unknown_name
 from pymc_splice.models.regression.blueprint import RegressionBlueprint, continuous_rows, score_of
-from pymc_splice.models.regression.chains import Chains, State
+from pymc_splice.models.regression.chains import Chains, ChainState
 from pymc_splice.models.regression.law import SHARE
 from pymc_splice.models.regression.layout import GROUP_SD, PART_SD, PARTS
 from pymc_splice.models.regression.likelihood import Likelihood
@@ -36,10 +34,7 @@ def sample_blueprint(
     rng: np.random.Generator,
     *,
     progressbar: bool = True,
-    **others: Any,
 ) -> Fitted:
-    for name in others:
-        raise unknown_name("option of a regression's sampler", name, [])
     layout, losses = blueprint.layout, blueprint.losses
     with progress("Preparing the sampler", show=progressbar):
         likelihood = Likelihood(layout, continuous_rows(losses, layout.design, blueprint.features))
@@ -55,7 +50,7 @@ def sample_blueprint(
             runner.warm_up(leaping=True)
         # Twice as long a run, of which every other draw is kept.
         more, rate = runner.run(draws, spacing, progressbar=progressbar)
-        state = State(*(np.hstack(pair)[:, 1::2] for pair in zip(state, more, strict=True)))
+        state = ChainState(*(np.hstack(pair)[:, 1::2] for pair in zip(state, more, strict=True)))
         spacing, (ess, r_hat) = 2 * spacing, _mixing(values := named_draws(blueprint, state))
 
     if losses.point_masses.size:
@@ -78,7 +73,7 @@ def sample_blueprint(
     return replace(fitted, doubts=[*blueprint.doubts(fitted), *doubts])
 
 
-def named_draws(blueprint: RegressionBlueprint, state: State) -> dict[str, np.ndarray]:
+def named_draws(blueprint: RegressionBlueprint, state: ChainState) -> dict[str, np.ndarray]:
     """The variables of the PyMC model."""
     layout, values = blueprint.layout, {}
     for index, (name, role) in enumerate(layout.splice.roles.items()):

@@ -121,7 +121,9 @@ class AggregateBlueprint(Blueprint):
         }
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Any:
+    def from_record(
+        cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> "AggregateBlueprint":
         counts = arrays["claims"].astype(np.int64) if "claims" in arrays else None
         totals = Totals(arrays["total"], counts, arrays["exposure"], Summary(**record["summary"]))
         priors = {name: prior_from_record(prior) for name, prior in record["priors"].items()}

@@ -8,12 +8,10 @@ import numpy as np
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.simulator import SimulatorRV
-from pytensor.graph.basic import Apply
+from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.op import Op
-from pytensor.graph.replace import _vectorize_node
 
-from pymc_splice.compat import allow_python_op
+from pymc_splice.compat import allow_python_op, private, simulator_op
 from pymc_splice.data.totals import Totals
 from pymc_splice.families.ops import Array
 from pymc_splice.models.totals.laws.compound import Compound
@@ -65,11 +63,11 @@ class _LogLikelihood(Op):
         result = pt.tensor(dtype="float64", shape=(*spread[0].type.shape, None))
         return Apply(self, [pt.as_tensor(amount), pt.as_tensor(by_period), *spread], [result])
 
-    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: Any) -> None:
+    def perform(self, node: Apply, inputs: Sequence[np.ndarray], outputs: list[list]) -> None:
         outputs[0][0] = self.model.log_likelihood(*inputs).reshape(*np.shape(inputs[2]), -1)
 
 
-@_vectorize_node.register(_LogLikelihood)
+@private.vectorize_node.register(_LogLikelihood)
 def _already_batched(op: _LogLikelihood, node: Apply, *inputs: Array) -> Apply:
     if inputs[0].ndim > 1 or inputs[1].ndim > 1:
         raise NotImplementedError("The totals, counts and exposure cannot differ by draw.")
@@ -80,13 +78,15 @@ class _Simulator(pm.Simulator):
     """PyMC's own builds its node without a generator, which PyTensor 3 deprecates."""
 
     @classmethod
-    def rv_op(cls, *parameters: Array, rng: Any = None, size: Any = None, **terms: Any) -> Array:
-        members = {name: terms[name] for name in ("signature", "fn", "epsilon")}
-        members |= {f"_{name}": terms[name] for name in ("distance", "sum_stat")}
-        members |= {"name": terms["class_name"], "dtype": "float64", "inplace": False}
-        op = type(terms["class_name"], (SimulatorRV,), members)()
+    def rv_op(
+        cls,
+        *parameters: Array,
+        rng: Variable | None = None,
+        size: Variable | None = None,
+        **terms: Any,
+    ) -> Array:
         rng = pytensor.shared(np.random.default_rng()) if rng is None else rng
-        return op.make_node(rng, size, *parameters).default_output()
+        return simulator_op(terms).make_node(rng, size, *parameters).default_output()
 
 
 def observe_compound(
@@ -112,7 +112,7 @@ def observe_compound(
     def logp(amount: Array, *given: Array) -> Array:
         return operation(amount, given[-1], *(value.squeeze() for value in given[:-1]))
 
-    def random(*given: Any, rng: np.random.Generator, size: Any) -> np.ndarray:
+    def random(*given: Any, rng: np.random.Generator, size: tuple[int, ...] | None) -> np.ndarray:
         return model.draw(rng, *given, size)
 
     observed = _data("total_amount", totals.amount)

@@ -9,7 +9,7 @@ from pymc_splice import FitWarning, InputError, Losses
 from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.models.erlang import body_em
-from pymc_splice.models.erlang.em import Splice
+from pymc_splice.models.erlang.em import SplicedClaims
 from pymc_splice.models.erlang.fit import fit_erlang_splice
 from pymc_splice.models.erlang.integrals import body_mass
 from pymc_splice.risk.measures import layer_premium
@@ -94,7 +94,7 @@ def test_em_climbs_to_the_maximum_of_the_direct_sum(tail, options):
 def test_no_plain_em_step_lowers_the_likelihood_from_a_poor_start(log_scale):
     losses = five_kinds(own_truncation=True)
     family = type(fit_erlang_splice(losses, THRESHOLD, shapes=SHAPES).law.tail.law)
-    terms, _ = Splice(ClaimTerms.of(losses), 0.5, THRESHOLD, np.inf, family, 1).body_terms(
+    terms, _ = SplicedClaims(ClaimTerms.of(losses), 0.5, THRESHOLD, np.inf, family, 1).body_terms(
         np.zeros(1)
     )
     shapes, values = np.array([1.0, 4, 20]), []

@@ -158,8 +158,8 @@ def test_too_few_components_and_heaps_are_reported():
 
 def test_an_unknown_option_is_refused():
     blueprint = make_erlang_blueprint(claims(20), "pareto", "default", 12.0)
-    with pytest.raises(InputError, match="no option 'tune'"):
-        sampler.sample_blueprint(blueprint, draws=20, chains=2, rng=None, tune=5)
+    with pytest.raises(InputError, match=r"Unknown option .*'tune'.* sweeps"):
+        blueprint.sample(draws=20, chains=2, rng=None, tune=5)
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """ABC-SMC as a kernel for `pm.sample_smc`. It reads the graph, so a changed model works too."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -60,7 +60,7 @@ class _GraphSimulation(GraphPath, Simulation):
         )
         return histories, 10 * histories.size
 
-    def _prepare(self, model: pm.Model, options: dict[str, Any]) -> Any:
+    def _prepare(self, model: pm.Model, options: dict[str, Any]) -> Callable:
         points, columns, first = pt.dmatrix("points"), {}, 0
         for variable, shape in zip(self.variables, self.shapes, strict=True):
             size = int(np.prod(shape))
@@ -110,7 +110,7 @@ class AbcSMC(SMC_KERNEL):
         shapes = zip(self.variables, self.simulation.shapes, strict=True)
         self.var_info = {value.name: (shape, int(np.prod(shape))) for value, shape in shapes}
 
-    def initialize(self, start: Any, rng: np.random.Generator) -> None:
+    def initialize(self, start: object, rng: np.random.Generator) -> None:
         self.rng, self.beta = rng, 0.0
         self.run = AbcRun(self.simulation, [rng], self.draws, Budget(*self.limits), self.tolerance)
 
