@@ -115,7 +115,7 @@ def is_alike(shown: str, fresh: str) -> bool:
 
 
 def run_page(page: Path, *, check: bool) -> None:
-    os.environ.update(MPLBACKEND="Agg", COLUMNS=str(WIDTH))
+    os.environ.update(MPLBACKEND="Agg", PYMC_SPLICE_PROGRESS="0", COLUMNS=str(WIDTH))
     import pandas as pd
 
     pd.set_option("display.width", WIDTH, "display.max_columns", 20)

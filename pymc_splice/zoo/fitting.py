@@ -51,7 +51,7 @@ def fit_zoo(
     losses
         The claims.
     models
-        Names and patterns, such as ``"*-pareto-*"``. By default all 375. The two mixed Erlang
+        Names and patterns, such as ``"*-pareto-*"``. By default all. The two mixed Erlang
         splices are slower, and are fitted only when named: ``["*", "mixed_erlang-*"]``.
     threshold, priors
         As for `composite`. A prior applies to every model that has that variable.
