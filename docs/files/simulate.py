@@ -38,7 +38,7 @@ def large_claims(rng):
     table = table.loc[table.index.repeat(rng.poisson(table["exposure"] * table["reported"] / 100))]
     amount = 100 * (1 + rng.pareto(1.8, len(table))) * 1.04 ** (table["year"] - 2027)
     day = pd.to_timedelta(rng.integers(365, size=len(table)), "D")
-    claims = pd.DataFrame({"date": pd.to_datetime(table["year"], format="%Y") + day})
+    claims = pd.DataFrame({"date": pd.to_datetime(table["year"].astype(str)) + day})
     return claims.assign(incurred=amount.round(1))[amount > table["threshold"]].sort_values("date")
 
 

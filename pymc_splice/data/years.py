@@ -207,9 +207,11 @@ def thresholds_by_year(
 
     One threshold that moves changes about once a year at most, or always in one direction.
     """
-    steps = np.diff(low[np.lexsort((low, timing.start))])
-    is_drifting = len(np.unique(timing.start)) > len(year) and not steps.min() < 0 < steps.max()
-    if np.count_nonzero(steps) > len(np.unique(timing.year)) and not is_drifting:
+    order = np.lexsort((low, timing.start))
+    steps, is_tied = np.diff(low[order]), np.diff(timing.start[order]) == 0
+    years = len(np.unique(timing.year))
+    is_erratic = np.count_nonzero(steps) > years and steps.min() < 0 < steps.max()
+    if is_erratic or np.count_nonzero(steps[is_tied]) > years / 2:
         return np.full(len(year), low.max()), True
     highest = pd.Series(low).groupby(timing.year).max().reindex(year)
     # A year without claims more probably had the higher of its neighbours' thresholds.

@@ -25,7 +25,7 @@ _COLUMNS = {
     "development": ("development factor", "ldf"),
 }
 _DEFAULTS = {"exposure": 1.0, "threshold": 0.0, "reported": 1.0, "development": 1.0}
-_FARTHEST_YEARS = 50
+_FARTHEST_YEARS, _FAR_EXPOSURE = 50, 5.0
 # An index that moves by more than these factors in a year has been rebased, or holds rates.
 _LARGEST_RISE, _LARGEST_FALL, _LARGEST_RATE = 2.0, 0.75, 0.25
 
@@ -72,6 +72,7 @@ class Basis:
         if exposure is None:
             planned = table["exposure"].get(to_year, 0) if "exposure" in table else 0
             exposure = planned if planned > 0 else seen["exposure"].iloc[-1]
+        exposure = positive_number("exposure", exposure)
 
         stated = seen["threshold"].to_numpy()[np.searchsorted(year, own.timing.year)]
         losses, assumed, doubts = recorded(_above(losses, stated, own.timing), recording)
@@ -90,11 +91,22 @@ class Basis:
             indexed,
             lag,
             to_year,
-            positive_number("exposure", exposure),
+            exposure,
             growth,
             (*doubts, *_doubts(unused, growth, own if years is None else None)),
             assumed,
         )
+
+    @property
+    def exposure_doubts(self) -> list[Doubt]:
+        low, high = self.exposure.min(), self.exposure.max()
+        if low / _FAR_EXPOSURE <= self.priced_exposure <= high * _FAR_EXPOSURE:
+            return []
+        text = (
+            f"The priced exposure is {self.priced_exposure:,.6g}, and that of the last year "
+            f"is {self.exposure[-1]:,.6g}. Check that the two are in the same unit."
+        )
+        return [Doubt.of_data("far_exposure", text)]
 
     @property
     def place(self) -> np.ndarray:

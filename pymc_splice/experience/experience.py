@@ -79,7 +79,7 @@ class Experience(Priceable, Saveable):
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
-        return (*self.own_doubts, *Ensemble.of(self.severity).all_doubts)
+        return (*self.own_doubts, *self.basis.exposure_doubts, *self.severity.ensemble.all_doubts)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -150,11 +150,19 @@ class Experience(Priceable, Saveable):
             f"Inflation: {self.settings['inflation']}."
         )
 
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What was assumed of how the claims were recorded."""
+        if self.basis.nominal.point_masses.size == self.losses.point_masses.size:
+            return self.basis.assumed
+        parted = "Adjusting the claims parted each heap by year, so no point mass was kept."
+        return (*self.basis.assumed[:-1], parted, *self.basis.assumed[-1:])
+
     def __repr__(self) -> str:
         floor = self.losses.support[0]
         above = f" above {amount_text(floor)}" if floor else ""
         expected = f"{amount_text(self.claims_per_year)} claims{above} are expected."
-        said = [f"{self.statement} {expected}", *self.basis.assumed]
+        said = [f"{self.statement} {expected}", *self.assumptions]
         warned = (textwrap.fill(f"Warning: {text}", 100) for text in self.warnings)
         table = self.summary().to_string(float_format="{:.4g}".format)
         return "\n".join([textwrap.fill(" ".join(said), 100), table, *warned])

@@ -79,7 +79,7 @@ class PriceReport(Report):
             f"{experience.statement}{''.join(learnt)} The expected number of claims{above} is "
             f"{estimate(summary.loc['claims_per_year'])}. The probability that the counts vary "
             f"more than Poisson counts do is {chance(spread)}.",
-            " ".join(experience.basis.assumed),
+            " ".join(experience.assumptions),
         ]
 
     def highlights(self) -> list[Highlight]:

@@ -63,6 +63,12 @@ def test_steady_records_are_seldom_doubted(count):
     assert np.mean([bool(codes(losses)) for losses in books]) < 0.05
 
 
+def test_thresholds_that_differ_at_one_time_are_deductibles():
+    losses = ps.Losses([3, 9, 9], truncation=([2, 2, 5], None), date=[2001] * 3)
+    record = ClaimRecord.of(losses)
+    assert record.has_deductibles and record.count.tolist() == [2]
+
+
 def test_a_year_without_claims_takes_the_higher_threshold_of_its_neighbours():
     losses = ps.Losses([9, 9, 9], truncation=([5, 2, 2], None), date=[2001, 2003, 2004])
     record = ClaimRecord.of(losses)

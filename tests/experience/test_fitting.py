@@ -8,6 +8,7 @@ from scipy import special
 
 import pymc_splice as ps
 from pymc_splice.experience.basis import Basis
+from pymc_splice.experience.inflation import Inflation
 
 LAYER = ps.Treaty(500, 500)
 
@@ -124,6 +125,7 @@ def test_a_saved_experience_gives_the_same_prices(experience, tmp_path):
     pd.testing.assert_series_equal(price(loaded), price(experience))
     pd.testing.assert_frame_equal(loaded.years, experience.years)
     assert repr(loaded) == repr(experience)
+    assert "far_exposure" in codes(loaded.at_exposure(1000)) - codes(loaded)
     doubled = price(loaded.at_exposure(2))[["expected_loss", "burning_cost"]]
     assert doubled.tolist() == pytest.approx((2 * price(loaded)[doubled.index]).tolist())
 
@@ -189,6 +191,23 @@ def test_a_year_without_claims_counts_zero_and_one_outside_the_table_is_not_obse
 def test_bad_input_is_refused_before_any_fitting(years, options, message):
     with pytest.raises(ps.InputError, match=message):
         ps.fit_experience(CLAIMS, years, **options)
+
+
+@pytest.mark.parametrize(
+    ("years", "code"),
+    [({"index": [1.3, 1.2, 1.1, 1]}, "falling_index"), ({"premium": [1] * 4}, "unused_column")],
+)
+def test_a_table_that_may_be_misread_is_doubted(years, code):
+    basis = Basis.of(CLAIMS, TABLE | years, None, None, "stated")
+    assert [doubt.code for doubt in basis.doubts] == [code]
+
+
+def test_an_index_that_ends_early_is_carried_on_by_the_rate_or_its_own_growth():
+    basis = Basis.of(CLAIMS, TABLE | {"index": [1, 1.1, 1.21, 1.331]}, 2025, None, "stated")
+    own, stated = (Inflation.of(given, basis, trend=False) for given in (None, "2%"))
+    assert basis.factor(own.centre) == pytest.approx(1.1 ** np.arange(5, 1, -1))
+    assert basis.factor(stated.centre)[0] == pytest.approx(1.331 * 1.02**2)
+    assert [doubt.code for doubt in (*own.doubts, *stated.doubts)] == ["index_extended"]
 
 
 def test_claims_without_dates_are_refused():
