@@ -40,6 +40,7 @@ OTHERS = {"danish-2492": "loss", "danish-by-cover": "building", "eva-2023": "Y"}
 COMPOSITES = [
     (("lognormal", 0.0, 0.8), ("pareto", 1.5), 2.0),
     (("weibull", 4.0, 1.0), ("pareto", 1.4), 1.0),
+    (("lognormal", 0.0, 0.5), ("pareto", 2.5), 1.0),
     (("gamma", 2.0, 1.0), ("gpd", 0.3, 2.0), 4.0),
     (("weibull", 1.5, 1.0), ("lognormal", -0.5, 1.2), 1.5),
 ]

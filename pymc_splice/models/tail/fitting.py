@@ -28,7 +28,7 @@ _LOWEST_SHARE, _FEWEST_FOR_LOWEST = 0.75, 40
 _FEWEST_ON_HIGHER = 25
 # A cutoff's weight is (claims above)^_SIZE_POWER exp(score / _TEMPERATURE). The score rests on few
 # claims, so it is tempered; and of two cutoffs that score alike, the lower one knows more.
-_SIZE_POWER, _TEMPERATURE = 0.25, 1.5
+_SIZE_POWER, _TEMPERATURE = 1 / 3, 1.5
 TOO_FEW = (
     f"Too few claims for the tail ladder: a rung needs {FEWEST_ABOVE} uncensored claims, of "
     "several amounts, above the median."
@@ -112,6 +112,7 @@ def fit_ladder(
 ) -> Ladder:
     histogram = claims.histogram(list(cutoffs))
     rows = claims.rows(histogram)
+    above = [claims.above(cutoff) for cutoff in cutoffs]
     members, priors, rungs = {}, {}, []
     for level, cutoff in enumerate(cutoffs):
         rung: dict[str, Sampled] = {}
@@ -125,11 +126,13 @@ def fit_ladder(
                 body_draw = 1 + rng.integers(RESAMPLES, size=sampled.fitted.shape)
                 values = {**sampled.fitted.values, "body_draw": body_draw}
                 members[blueprint.name] = replace(sampled.fitted, values=values)
-                rung[blueprint.name], priors[blueprint.name] = sampled, family.prior_weight
+                rung[blueprint.name], priors[blueprint.name] = (
+                    sampled,
+                    family.prior_weight(above[level]),
+                )
         if not rung:
             raise InputError(f"No tail family can explain the claims above {cutoff:g}.")
         rungs.append(rung)
-    above = [claims.above(cutoff) for cutoff in cutoffs]
     scores, weights = _weighted(rungs, above, priors)
     counts = {name: count for rung, count in zip(rungs, above, strict=True) for name in rung}
     return Ladder(Recording(claims.losses), members, weights, scores, counts, effort.seed)

@@ -59,20 +59,25 @@ class TailFamily:
     variables: tuple[str, ...]
     shape_prior: NormalPrior | LogNormalPrior
     # Among the families of one cutoff.
-    prior_weight: float
+    full_weight: float = 1.0
+    # With fewer claims above the cutoff, the prior weight is less in proportion.
+    claims_for_full: int = 1
+
+    def prior_weight(self, claims: int) -> float:
+        return self.full_weight * min(claims / self.claims_for_full, 1.0)
 
 
 # The GPD's prior leans to heavy tails, since two other families stand for the light ones. The
-# Pareto has no median excess to pay a wide prior for, which its small weight makes up for.
+# Pareto pays for no prior on a scale, and would win wherever the claims are too few to refute it.
 TAIL_FAMILIES = {
     family.name: family
     for family in (
-        TailFamily("gpd", _gpd, ("median_excess", "xi"), NormalPrior(0.5, 0.4), 1.0),
+        TailFamily("gpd", _gpd, ("median_excess", "xi"), NormalPrior(0.5, 0.4)),
         TailFamily(
             "lognormal", _lognormal, ("median_excess", "standard_score"), NormalPrior(1.0, 1.5), 0.5
         ),
-        TailFamily("weibull", _weibull, ("median_excess", "shape"), LogNormalPrior(-0.5, 0.5), 1.0),
-        TailFamily("pareto", _pareto, ("xi",), LogNormalPrior(-0.4, 0.4), 0.1),
+        TailFamily("weibull", _weibull, ("median_excess", "shape"), LogNormalPrior(-0.5, 0.5)),
+        TailFamily("pareto", _pareto, ("xi",), LogNormalPrior(-0.4, 0.4), 1.0, 500),
     )
 }
 

@@ -48,7 +48,7 @@ def plot_ladder(
     ax = canvas.labelled_axes(ax, f"cutoff ({name})", f"{100 * level:g}% quantile", log="xy")
     ax.set_xlim(ends := canvas.log_limits(np.exp(_margins(np.log(cutoffs)))))
     bottom, top = canvas.log_limits(low, high, whole)
-    ax.set_ylim(bottom * (bottom / top) ** 0.55, top * (top / bottom) ** 0.2)
+    ax.set_ylim(bottom * (bottom / top) ** 0.65, top * (top / bottom) ** 0.4)
     ax.axhline(whole[0], color=canvas.FIT_COLOUR, label="the ladder")
     canvas.shade(ax, np.array(ends), whole[1], whole[2], f"{100 * mass:g}% interval")
     bars = [median - low, high - median]
@@ -59,7 +59,7 @@ def plot_ladder(
     ax.vlines(cutoffs, 0, heights, transform=place, color=colour, linewidth=6, label="weight")
     for cutoff, height, weight in zip(cutoffs, heights, weights, strict=True):
         ax.text(cutoff, height + 0.01, f"{weight:.0%}", transform=place, ha="center", size="small")
-    ax.legend(loc="upper left", ncols=4, columnspacing=1, handlelength=1, handletextpad=0.5)
+    ax.legend(loc="upper left", ncols=2, columnspacing=1, handlelength=1, frameon=False)
     return ax
 
 
