@@ -90,7 +90,7 @@ def trial(train, test, args):
     known, held_out = turnbull(train), turnbull(test)
     cutoff = tail_cutoff(train, known, 0.9)
     declared = with_tariffs(train, cutoff) if args.tariffs else train
-    zoo = fit_zoo(declared, args.models, random_seed=1, cores=args.cores, progressbar=False)
+    zoo = fit_zoo(declared, args.models or "*", random_seed=1, cores=args.cores, progressbar=False)
     warned = bool(check_largest_claims(zoo, warn=False).warning)
     laws = [peaks_over(train, cutoff, known.cdf(cutoff)), lognormal(train)]
     laws += [Ensemble.of(z).predictive(4000, least=1e-6) for z in (zoo, zoo.weighted_by("tail"))]

@@ -61,6 +61,7 @@ def test_hill_on_a_huge_tally_is_the_mean_log_excess():
 
 MODELS = {
     "composite": ("limited", lambda x: ps.composite(x, "lognormal", "pareto", "continuous")),
+    "tail": ("limited", lambda x: ps.tail_model(x, 12)),
     "one parameter": ("exact", ps.exponential_pareto),
     "one parameter in bands": ("bands", ps.inverse_gamma_pareto),
     "erlang": ("exact", lambda x: ps.erlang_splice(x, threshold=20.5)),

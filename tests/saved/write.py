@@ -25,6 +25,8 @@ def results():
     return {
         "experience": ps.fit_experience(dated, inflation=0.04, severity="lomax", **quick),
         "zoo": zoo,
+        "focused": ps.fit_zoo(losses, "gamma", focus="tail", **quick),
+        "ladder": ps.fit_tail(x, cutoffs=[2, 3], draws=20, random_seed=1),
         "segments": ps.fit_segments(x, peril, models=models[:2], **quick),
         "composite": zoo["weibull-pareto-smooth"],
         "erlang_splice": zoo["mixed_erlang-pareto-discontinuous"],
@@ -43,7 +45,9 @@ def figures(name, result):
         "premium": ps.layer_premium(result, retention=3, limit=5, predictive=True),
         "median premium": ps.layer_premium(result, retention=3, limit=5).median(),
     }
-    if name == "zoo":
+    if name == "ladder":
+        found |= result.table["weight"].to_dict()
+    elif name in ("zoo", "focused"):
         found |= result.table["probability"].to_dict()
     elif name == "experience":
         found["price"] = ps.price_programme(result, ps.Treaty(3, 5))["expected_loss"]
