@@ -37,8 +37,7 @@ if TYPE_CHECKING:
     from pymc_splice.models.regression.prediction import Prediction
 
 # Numbers a prediction's draws, so that each gives a new level the same intercept every time.
-DRAW_NUMBER = "draw_number"
-_NEW_LEVELS = 4093
+DRAW_NUMBER, DRAW_COUNT = "draw_number", "draw_count"
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,13 +210,12 @@ class RegressionBlueprint(ClaimsBlueprint):
         for coding in self.layout.design.varying:
             if not (is_new := coding.codes(features) < 0).any():
                 continue
-            scores = special.ndtri((np.arange(_NEW_LEVELS) + 0.5) / _NEW_LEVELS)
+            # Each level meets the same evenly spread scores, from a starting place of its own.
+            draws = int(values[DRAW_COUNT][0])
+            scores = special.ndtri((np.random.default_rng(0).permutation(draws) + 0.5) / draws)
             for index, group in enumerate(self.layout.groups):
                 if group.name == coding.factor.label:
-                    level = coding.hashes(features, salt=index) % _NEW_LEVELS
-                    # Steps that differ from group to group, and spread any run of draws evenly.
-                    step = round(_NEW_LEVELS * ((index + 2.5) ** 0.5 % 1))
-                    at = (values[DRAW_NUMBER][:, None] * step + level) % _NEW_LEVELS
+                    at = (values[DRAW_NUMBER][:, None] + coding.hashes(features, index)) % draws
                     found.append((group.part, values["spread"][:, [index]] * scores[at] * is_new))
         return found
 

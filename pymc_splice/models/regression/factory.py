@@ -47,8 +47,8 @@ def regression(
         ``"~ 1"`` gives the plain scale model, and a dict gives a formula to any of "share",
         "scale" and "index".
     tail_share
-        The share of the claims above their cutoffs. By default, the largest of 25%, 15%, 10%, 5%
-        and 2.5% for which the tail fits.
+        The share of the claims above their cutoffs. By default, the largest of 25%, 15%, 10% and
+        5% for which the tail fits.
     tail_spread
         The prior standard deviation of the tail's coefficients, for a standard deviation of a
         feature. By default, the data decide it for each term.

@@ -16,7 +16,7 @@ from pymc_splice.models.regression.mode import Mode, climb, likeliest_spreads
 
 BODIES = ("lognormal", "weibull", "loglogistic", "gamma")
 # The shares of the claims that are tried for the tail, and the fewest claims that each needs.
-_SHARES = {0.25: 0, 0.15: 150, 0.1: 150, 0.05: 150, 0.025: 1500}
+_SHARES = {0.25: 0, 0.15: 150, 0.1: 150, 0.05: 150}
 # A right tail's Anderson-Darling statistic is above this about one time in twenty.
 _MISFIT = 0.9
 _MOST_ROWS = 60_000

@@ -15,7 +15,7 @@ from pymc_splice.data.reading.claims import open_claims
 from pymc_splice.doubts import Doubt, warn_of
 from pymc_splice.errors import InputError
 from pymc_splice.families.ops import Array, quietly
-from pymc_splice.models.regression.blueprint import DRAW_NUMBER, RegressionBlueprint
+from pymc_splice.models.regression.blueprint import DRAW_COUNT, DRAW_NUMBER, RegressionBlueprint
 from pymc_splice.models.regression.features import (
     far_outside,
     gap_notes,
@@ -165,6 +165,7 @@ def for_features(
     kept = evenly(min(draws, max(1, most // chains)), draws)
     values = {name: each[:, kept] for name, each in fitted.values.items()}
     values[DRAW_NUMBER] = np.arange(chains * len(kept)).reshape(chains, -1)
+    values[DRAW_COUNT] = np.full_like(values[DRAW_NUMBER], chains * len(kept))
     source = replace(fitted, blueprint=replace(blueprint, asked=features), values=values)
     members, rows = (Member(blueprint.name, 1.0, source),), {"row": features.index}
     doubts = fitted.doubts

@@ -61,7 +61,7 @@ def sample_blueprint(
             f"The chains have not mixed: the effective sample size falls to {ess:.0f}, and R-hat "
             f"rises to {r_hat:.2f}. Use more draws or fewer terms, or run pm.sample on the model."
         )
-        doubts.append(Doubt.of_fit("unmixed_regression", text))
+        doubts.append(Doubt.of_fit("not_mixed", text))
     notes = {
         "method": "exact" if runner.is_exact else "normal approximation",
         "approximation_error": runner.error_sd,
