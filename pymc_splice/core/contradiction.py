@@ -1,7 +1,7 @@
 """The last check of any fit: do the claims themselves rule out one of its quantiles?"""
 
 import numpy as np
-from scipy.special import bdtr, bdtrc
+from scipy.special import betainc
 
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import CONTRADICTED, Doubt
@@ -31,9 +31,9 @@ def contradictions(quantiles: np.ndarray, losses: Losses, noun: str = "claim") -
             continue
         over = int(count @ (losses.lower > quantile * _MARGIN))
         near = int(count @ (losses.upper >= quantile / _MARGIN))
-        if over and (chance := bdtrc(over - 1, total, share)) < _ALARM:
+        if (chance := _at_least(over, total, share)) < _ALARM:
             seen, verdict = f"{over:,} of the {total:,} {noun}s are well above", "low"
-        elif (chance := bdtr(near, total, share)) < _ALARM:
+        elif (chance := _at_least(total - near, total, level)) < _ALARM:
             few = f"only {near:,}" if near else "none"
             seen, verdict = f"{few} of the {total:,} {noun}s come near or exceed", "high"
         else:
@@ -45,3 +45,8 @@ def contradictions(quantiles: np.ndarray, losses: Losses, noun: str = "claim") -
         return []
     text = f"The {noun}s contradict this fit. {min(found)[1]} Do not rely on its figures."
     return [Doubt.of_figure(CONTRADICTED, text)]
+
+
+def _at_least(count: int, total: int, share: float) -> float:
+    """The binomial tail. SciPy's own overflows above two billion claims."""
+    return float(betainc(count, total - count + 1, share)) if count else 1.0

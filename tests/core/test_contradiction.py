@@ -33,7 +33,7 @@ def test_limits_deductibles_and_sheer_numbers_raise_no_alarm():
     seen = deductible < CLAIMS
     excess = ps.Losses(CLAIMS[seen], truncation=(deductible[seen], None))
     many = ps.Losses(
-        TRUTH.ppf((np.arange(10_000) + 0.5) / 10_000) * 1.1, count=np.full(10_000, 1000)
+        TRUTH.ppf((np.arange(10_000) + 0.5) / 10_000) * 1.1, count=np.full(10_000, 10**6)
     )
     for losses in (limited, excess, many):
         assert not contradictions(TRUTH.ppf(LEVELS), losses)
