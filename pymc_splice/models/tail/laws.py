@@ -67,7 +67,7 @@ class TailFamily:
         return self.full_weight * min(claims / self.claims_for_full, 1.0)
 
 
-# The GPD's prior leans to heavy tails, since two other families stand for the light ones. The
+# The GPD's prior leans to heavy tails, since the Weibull stands for the light ones. The
 # Pareto pays for no prior on a scale, and would win wherever the claims are too few to refute it.
 TAIL_FAMILIES = {
     family.name: family
@@ -76,8 +76,8 @@ TAIL_FAMILIES = {
         TailFamily(
             "lognormal", _lognormal, ("median_excess", "standard_score"), NormalPrior(1.0, 1.5), 0.5
         ),
-        TailFamily("weibull", _weibull, ("median_excess", "shape"), LogNormalPrior(-0.5, 0.5)),
-        TailFamily("pareto", _pareto, ("xi",), LogNormalPrior(-0.4, 0.4), 1.0, 500),
+        TailFamily("weibull", _weibull, ("median_excess", "shape"), LogNormalPrior(-0.5, 0.5), 3.0),
+        TailFamily("pareto", _pareto, ("xi",), LogNormalPrior(-0.3, 0.35), 1.0, 500),
     )
 }
 

@@ -107,7 +107,10 @@ def test_a_leave_one_out_score_is_the_sum_of_refits_without_each_claim():
     score = sampler.sample(2000, 2, np.random.default_rng(1)).scores[0]
     xi = np.linspace(0.05, 4, 2000)
     terms = stats.pareto.logpdf(claims[claims > CUTOFF, None], 1 / xi, scale=CUTOFF)
-    posterior, k = terms.sum(axis=0) + stats.lognorm.logpdf(xi, 0.4, scale=np.exp(-0.4)), len(terms)
+    posterior, k = (
+        terms.sum(axis=0) + stats.lognorm.logpdf(xi, 0.35, scale=np.exp(-0.3)),
+        len(terms),
+    )
     expected = (special.logsumexp(posterior) - special.logsumexp(posterior - terms, axis=1)).sum()
     expected += k * np.log((k - 0.5) / 60) + (60 - k) * np.log((60 - k - 0.5) / 60)
     assert score == pytest.approx(expected, abs=0.03)
