@@ -10,7 +10,6 @@ from pymc_splice.samplers import mixture_loops
 from pymc_splice.samplers.mixture_loops import DEGREES_OF_FREEDOM, NARROWING
 from pymc_splice.samplers.student import Student, centre_and_factor
 
-_MOST_COMPONENTS = 6
 _IMAGINED_POINTS = 3.0
 
 
@@ -61,13 +60,18 @@ class Mixture:
 
 
 def fit_mixture(
-    points: np.ndarray, copies: np.ndarray, rng: np.random.Generator, *, iterations: int = 5
+    points: np.ndarray,
+    copies: np.ndarray,
+    rng: np.random.Generator,
+    *,
+    iterations: int = 5,
+    most: int = 6,
 ) -> Mixture:
     """A few rounds of EM, with as many components as the points and their copies can support."""
     dimension, effective = points.shape[1], copies.sum()
     weights = copies / effective
     centre, factor = centre_and_factor(points, weights, effective)
-    count = int(min(max(effective / (15 * (dimension + 1)), 1), _MOST_COMPONENTS))
+    count = int(min(max(effective / (15 * (dimension + 1)), 1), most))
     if count == 1:
         return Mixture(np.ones(1), centre[None], math.sqrt(NARROWING) * factor[None])
     standard = np.linalg.inv(factor) @ np.ascontiguousarray((points - centre).T)

@@ -22,8 +22,9 @@ _RANKS = np.array([1, 2, 5, 10, 20, 50, 100])
 # On each side, at each rank.
 _ALARM = 0.0025
 _REPLICATES = 1000
-# Draws times claims. With many censored claims, fewer draws are used.
+# Replicates times claims. With many censored claims there are fewer, from still fewer draws.
 _MOST_TERMS = 10_000_000
+_SHORTLIST = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,11 +81,13 @@ def check_largest_claims(fit: FitLike, *, warn: bool = True) -> LargestClaims:
     candidates = ClaimRows.of(losses)
     if not losses.own_truncation.any():
         candidates = candidates[losses.upper >= Counted(losses.lower, losses.count)[-ranks[-1]]]
+    elif (losses.truncation_high == losses.support[1]).all():
+        candidates = _unlikeliest(candidates, best.batch(1, 1.0).law, _SHORTLIST)
     candidates = candidates.merged(len(candidates))
     terms = int(np.minimum(candidates.count, ranks[-1]).sum())
     # Fixed, so that a fit always gets the same verdict.
     rng = np.random.default_rng(0)
-    draws = min(best.size, _REPLICATES, max(20, _MOST_TERMS // terms))
+    draws = min(best.size, _REPLICATES, max(20, _MOST_TERMS // 20 // terms))
     law = best.batch(draws, 1.0).law
     repeats = max(1, min(_REPLICATES, _MOST_TERMS // terms) // draws)
 
@@ -106,6 +109,18 @@ def check_largest_claims(fit: FitLike, *, warn: bool = True) -> LargestClaims:
     if warn:
         warn_of(doubts)
     return LargestClaims(best.name, table, doubts)
+
+
+@quietly
+def _unlikeliest(claims: ClaimRows, law: Law, count: int) -> ClaimRows:
+    """Without the claims that lie so little above their own deductible that none can rank."""
+    if len(claims) <= count:
+        return claims
+    grid = np.geomspace(claims.upper.min(), claims.lower.max(), 500)
+    log_survival = law.log_survival(grid[:, None])[:, 0].clip(-1e300)
+    end, start = np.interp([claims.upper, claims.truncation_low], grid, log_survival)
+    chance = np.where(np.isinf(claims.upper), -np.inf, end - start)
+    return claims[chance <= np.partition(np.where(chance > -np.inf, chance, 0), count)[count]]
 
 
 @quietly

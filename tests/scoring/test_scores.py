@@ -315,3 +315,14 @@ def test_stacking_meets_the_conditions_of_its_optimum_among_many_similar_models(
     slopes = (np.exp(scores) / (weights @ np.exp(scores))).mean(axis=1)
     assert slopes.max() < 1 + 1e-6
     np.testing.assert_allclose(slopes[weights > 1e-6], 1, atol=1e-6)
+
+
+def test_the_check_loses_nothing_by_its_shortlist_of_claims_with_deductibles():
+    rng = np.random.default_rng(3)
+    deductible = rng.exponential(3, 8000)
+    losses = Losses(deductible + rng.exponential(size=8000), truncation=(deductible, None))
+    fit = fit_of("exponential", losses, body_rate=np.full(20, 1.0))
+    short = check_largest_claims(fit).table["p_value"]
+    excess = np.sort(losses.amount - deductible)[-short.index]
+    expected = stats.beta(short.index, 8001 - short.index).cdf(np.exp(-excess))
+    np.testing.assert_allclose(short, expected, rtol=1e-6)

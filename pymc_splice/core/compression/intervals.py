@@ -85,11 +85,16 @@ class _Listed:
     weight: np.ndarray
 
     def blocks(self, threshold: np.ndarray, fineness: float) -> Iterator[IntervalBlock]:
-        below, above = self.high[:, None] <= threshold, self.low[:, None] >= threshold
+        # Thresholds with the same intervals on each side are worked out once.
+        passed = np.sort(self.high).searchsorted(threshold, "right")
+        passed += np.sort(self.low).searchsorted(threshold)
+        _, first, alike = np.unique(passed, return_index=True, return_inverse=True)
+        below, above = self.high[:, None] <= threshold[first], self.low[:, None] >= threshold[first]
         for place, chosen in zip(Place, (below, above, ~below & ~above), strict=True):
             rows = np.argsort(~chosen, axis=0, kind="stable")[: chosen.sum(axis=0).max()]
             weight = self.weight[rows] * np.take_along_axis(chosen, rows, axis=0)
-            yield IntervalBlock(place, self.low[rows], self.high[rows], weight)
+            columns = (self.low[rows], self.high[rows], weight)
+            yield IntervalBlock(place, *(column.take(alike, axis=1) for column in columns))
 
 
 def intervals_of(terms: ClaimTerms, losses: Losses) -> tuple[list[Intervals], int]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_splice.compiled import compiled, inlined, summing
-from pymc_splice.families.elementary import bounded_exp, finite_log1p
+from pymc_splice.families.elementary import bounded_exp, clip, finite_log1p
 
 EXP, SOFTPLUS, LOG1P = range(3)
 _LANES = 8
@@ -24,6 +24,8 @@ class Tree(NamedTuple):
     panel_rules: np.ndarray
     panel_offsets: np.ndarray
     most_nodes: int
+    # For each block: whether two nodes can stand for any part of it.
+    is_slight: np.ndarray
 
 
 @inlined
@@ -39,8 +41,10 @@ def _gather(tree: Tree, split: int, below: bool, out: np.ndarray) -> int:
         for node in range(count):
             out[row, node] = tree.panel_rules[row, first + node]
     # Descend the one panel that the split cuts, and take the halves that lie on this side.
-    block = tree.panels[panel]
+    block, slight_from = tree.panels[panel], len(out[0])
     while block >= 0:
+        if tree.is_slight[block]:
+            slight_from = min(slight_from, count)
         begin, end, child = tree.blocks[block, 0], tree.blocks[block, 1], tree.blocks[block, 2]
         taken, first, stop = block, 0, 0
         if split <= begin or split >= end:
@@ -57,7 +61,30 @@ def _gather(tree: Tree, split: int, below: bool, out: np.ndarray) -> int:
             for row in range(3):
                 out[row, count] = tree.rules[taken, row, node]
             count += 1
-    return count
+    if count <= slight_from + 2:
+        return count
+    _reduce_to_two(out, slight_from, count)
+    return slight_from + 2
+
+
+@inlined
+def _reduce_to_two(nodes: np.ndarray, first: int, stop: int) -> None:
+    """Put the two-point Gauss rule of these nodes in the place of the first two."""
+    origin, low, high = nodes[0, first], np.inf, 0.0
+    total = mean = square = cube = 0.0
+    for node in range(first, stop):
+        gap, weight = nodes[0, node] - origin, nodes[2, node]
+        total, mean = total + weight, mean + weight * gap
+        square, cube = square + weight * gap**2, cube + weight * gap**3
+        low, high = min(low, nodes[1, node]), max(high, nodes[1, node])
+    mean, square, cube = mean / total, square / total, cube / total
+    variance = max(square - mean**2, 1e-30)
+    shift = (cube - 3 * mean * square + 2 * mean**3) / variance / 2
+    reach = np.sqrt(variance + shift**2)
+    for node, sign in ((first, -1.0), (first + 1, 1.0)):
+        nodes[0, node] = origin + mean + shift + sign * reach
+        nodes[1, node] = clip(bounded_exp(nodes[0, node]), low, high)
+        nodes[2, node] = total * (1 - sign * shift / reach) / 2
 
 
 @compiled

@@ -17,6 +17,8 @@ _LEAF = 2 * _ORDER
 # The width in log x of a panel of 100 claims, at fineness 1.
 _PANEL_WIDTH = 0.8
 _MOST_TABULATED = 5000
+# Where the count times the fourth power of the width is less, two nodes are as good as five.
+_SLIGHT = 3e-4
 
 
 class Panels:
@@ -125,10 +127,11 @@ class Panels:
         while (frontier := child[frontier[child[frontier] >= 0]]).size:
             frontier, depth = np.concatenate([frontier, frontier + 1]), depth + 1
         used = np.arange(_LEAF) < size[panels, None]
+        is_slight = count * (width * fineness) ** 4 < _SLIGHT
         laid_out = np.ascontiguousarray(rules[panels].transpose(1, 0, 2)[:, used])
         offsets = np.concatenate([[0], np.cumsum(size[panels])])
         most = min(int(offsets[-1]) + _LEAF * (depth + 1), len(self.values))
-        return Tree(blocks, rules, panels, end[panels], laid_out, offsets, most)
+        return Tree(blocks, rules, panels, end[panels], laid_out, offsets, most, is_slight)
 
 
 def _gauss_rule(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

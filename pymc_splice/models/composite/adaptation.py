@@ -8,7 +8,7 @@ from pymc_splice.models.composite.path import ScanPath, SideMixtures
 from pymc_splice.samplers import smc
 
 _PILOT_SIZE, _FITTED_POINTS = 1600, 900
-_MOST_PILOTS, _MOST_ATTEMPTS = 7, 4
+_MOST_PILOTS, _MOST_ATTEMPTS = 5, 4
 _WANTED_SE, _ACCEPTED_SE = 0.02, 0.05
 _FEWEST_PARTICLES, _MOST_PARTICLES = 3000, 6000
 # Effective shares: one that needs no more work, one that a last refit will make good enough,
@@ -61,9 +61,10 @@ def adapt(
         variance = (1 / share - 1) / (population * chains) + _unseen_share(whole.particles) ** 2
         if variance < _ACCEPTED_SE**2 or attempt == _MOST_ATTEMPTS:
             break
-        # Some draws found ground that the start covers thinly: they become one more pilot.
+        # Some draws found ground that the start covers thinly: they become one more pilot,
+        # which is large enough for more components.
         pilots.append(_pilot(whole.particles))
-        path = _refitted(path, pilots, rng)
+        path = _refitted(path, pilots, rng, 1 + attempt)
     even, rows = np.full(population, 1 / population), np.arange(population)
     parts = (whole.particles.take(rows + chain * population) for chain in range(chains))
     return path, [
@@ -93,9 +94,11 @@ def _pilot(drawn: smc.Particles) -> _Pilot:
     return drawn.points, own * own.sum() / (own @ own) * power**2
 
 
-def _refitted(path: ScanPath, pilots: list[_Pilot], rng: np.random.Generator) -> ScanPath:
+def _refitted(
+    path: ScanPath, pilots: list[_Pilot], rng: np.random.Generator, effort: int = 1
+) -> ScanPath:
     points, weights = map(np.concatenate, zip(*pilots[-3:], strict=True))
-    copies = np.bincount(smc.systematic_rows(weights, _FITTED_POINTS, rng))
+    copies = np.bincount(smc.systematic_rows(weights, _FITTED_POINTS * effort, rng))
     rows = copies.nonzero()[0]
     structure = path.target.structure
     body_size = path.chart.dimension

@@ -14,6 +14,7 @@ from pymc_splice.samplers.mixture import Mixture, fit_mixture
 
 _JUMPS_BY_BATCH, _MOST_WALKS = (1, 2, 2, 3), 12
 _MOST_COPIES = 0.25
+_POINTS_A_COMPONENT = 150
 # The scan's own approximation keeps this share of the draws, so that none of its modes is lost.
 _CHART_SHARE = 0.15
 
@@ -33,8 +34,10 @@ class SideMixtures:
     def fit(
         cls, points: np.ndarray, copies: np.ndarray, body_size: int, rng: np.random.Generator
     ) -> "SideMixtures":
+        most = max(int(copies.sum()) // _POINTS_A_COMPONENT, 1)
+
         def fitted(columns: np.ndarray) -> Mixture:
-            mixture = fit_mixture(columns, copies, rng, iterations=8)
+            mixture = fit_mixture(columns, copies, rng, iterations=5 + most // 2, most=most)
             # Widened copies reach further along the ridges than the pilot did.
             return mixture.blended(mixture.widened(2.0), 0.12)
 

@@ -18,7 +18,7 @@ from pymc_splice.samplers.fused.ops import SYMBOLS
 from pymc_splice.samplers.fused.program import Program
 
 # Particles times nodes in one pass, so that its arrays stay in the cache.
-_BLOCK = 20_000
+_BLOCK = 50_000
 
 
 @dataclass(frozen=True)
