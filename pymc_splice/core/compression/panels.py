@@ -16,7 +16,7 @@ _ORDER = 5
 _LEAF = 2 * _ORDER
 # The width in log x of a panel of 100 claims, at fineness 1.
 _PANEL_WIDTH = 0.8
-_MOST_TABULATED = 5000
+_MOST_TABULATED, _FINEST_TABULATED = 5000, 2.0
 # Where the count times the fourth power of the width is less, two nodes are as good as five.
 _SLIGHT = 3e-4
 
@@ -43,7 +43,7 @@ class Panels:
 
     def nodes(self, splits: np.ndarray, below: bool, fineness: float) -> np.ndarray:
         """The x and weights that stand for one side of each split: (2, node, split)."""
-        if len(self.values) > _MOST_TABULATED:
+        if len(self.values) > _MOST_TABULATED or fineness > _FINEST_TABULATED:
             return node_sums.gather_nodes(self.tree(fineness), splits, below)
         if (below, fineness) not in self._tables:
             self._tables[below, fineness] = self._tabulated(self.tree(fineness), below)

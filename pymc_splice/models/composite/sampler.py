@@ -126,7 +126,8 @@ def fine_enough(target: Target, z: np.ndarray, threshold: np.ndarray) -> tuple[T
     z, threshold = z[rows], threshold[rows]
     errors = []
     while True:
-        reference = target.finer(4)(z, threshold)
+        # Much finer, or the pieces of the panel that the threshold cuts could be the same in both.
+        reference = target.finer(min(32, 4 * _FINEST / target.fineness))(z, threshold)
         errors.append(float(np.mean(np.abs(target(z, threshold) - reference))))
         if errors[-1] <= _COMPRESSION_ERROR or target.fineness >= _FINEST:
             return target, errors[0]
