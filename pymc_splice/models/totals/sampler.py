@@ -16,6 +16,7 @@ from pymc_splice.models.totals.abc.generations import AbcRun, Simulation
 from pymc_splice.models.totals.blueprint import AggregateBlueprint, CompoundBlueprint
 from pymc_splice.models.totals.laws.likelihood import CompoundLikelihood
 from pymc_splice.models.totals.priors import completed
+from pymc_splice.models.totals.ridge import RidgeSpace
 from pymc_splice.priors.space import PriorSpace
 from pymc_splice.samplers.evidence import (
     EVIDENCE,
@@ -164,7 +165,7 @@ def _by_likelihood(
     blueprint: CompoundBlueprint, draws: int, chains: int, rng: np.random.Generator
 ) -> Fitted:
     """Sample, and do it again more finely if a finer likelihood differs on the posterior."""
-    space, compound = PriorSpace(blueprint.simulated_priors), blueprint.compound
+    space, compound = RidgeSpace(blueprint), blueprint.compound
     likelihood = blueprint.likelihood
     while True:
 
