@@ -141,8 +141,8 @@ def survival_band(
         curves = []
         for _ in range(resamples):
             drawn = rng.multinomial(count.sum(), count / count.sum())
-            ends = [end[rows[drawn > 0]] for end in records.ends]
-            curves.append(_estimate(Records(*ends, drawn[drawn > 0])).survival(amount))
+            picked = Records(*(column[rows[drawn > 0]] for column in records))
+            curves.append(_estimate(picked._replace(claims=drawn[drawn > 0])).survival(amount))
         low, high = np.quantile(curves, [(1 - probability) / 2, (1 + probability) / 2], axis=0)
     columns = {"survival": survival, "low": low, "high": high}
     return pd.DataFrame(columns, index=pd.Index(amount, name="amount"))
