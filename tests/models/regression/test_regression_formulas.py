@@ -6,11 +6,11 @@ import pymc_splice as ps
 from pymc_splice.models.regression.building import make_blueprint
 from pymc_splice.models.regression.design import Design
 from pymc_splice.models.regression.features import Imputer
-from pymc_splice.models.regression.formula import Formula
+from pymc_splice.models.regression.formula import ModelFormula
 
 
 def design_of(features, text):
-    formula = Formula.parse(text, list(features))
+    formula = ModelFormula.parse(text, list(features))
     return Design.learn(formula.terms, formula.offsets, features, np.ones(len(features)))
 
 

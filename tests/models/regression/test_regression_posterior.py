@@ -9,7 +9,7 @@ from pymc_splice.families.registry import FAMILIES
 from pymc_splice.models.regression import chains
 from pymc_splice.models.regression.blueprint import continuous_rows
 from pymc_splice.models.regression.building import make_blueprint
-from pymc_splice.models.regression.chains import Chains, State
+from pymc_splice.models.regression.chains import Chains, ChainState
 from pymc_splice.models.regression.likelihood import Likelihood
 from pymc_splice.models.regression.sampler import named_draws
 
@@ -46,7 +46,7 @@ def near_the_mode(blueprint):
     point, log_spread = (np.tile(part, (3, 1)) for part in blueprint.start)
     points = point + 0.01 * np.random.default_rng(0).standard_normal(point.shape)
     typical = np.tile(blueprint.layout.part_centre, (3, 1))
-    values = named_draws(blueprint, State(points, log_spread, typical))
+    values = named_draws(blueprint, ChainState(points, log_spread, typical))
     return points, values | {"point_mass": np.tile([0.1, 0.9], (3, 1))}
 
 
