@@ -6,10 +6,10 @@
 """
 
 import sys
-import time
 
 import bayes_splicing as bs
 import numpy as np
+from compile_clock import report
 
 THEIR_FAMILIES = {
     "exponential": ("Exp", ["rate"]),
@@ -42,6 +42,4 @@ model = bs.spliced_loss_model(
 )
 
 np.random.seed(1)  # noqa: NPY002  The package draws from NumPy's global generator.
-started = time.process_time()
-result = bs.smc(claims, model, 5000, bs.independent_priors(priors), verbose=False)
-print(result[1], time.process_time() - started)
+report(lambda: bs.smc(claims, model, 5000, bs.independent_priors(priors), verbose=False)[1])
