@@ -12,6 +12,7 @@ import subprocess
 import sys
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -90,7 +91,7 @@ def timed(kind: str, size: int) -> None:
 def measured(kind: str, size: int) -> tuple[float, ...]:
     """Wall seconds, CPU seconds and gigabytes."""
     command = [sys.executable, "-c", f"import scale; scale.timed({kind!r}, {size})"]
-    process = psutil.Popen(command, cwd=os.path.dirname(__file__) or ".", stdout=subprocess.PIPE)
+    process = psutil.Popen(command, cwd=Path(__file__).parent, stdout=subprocess.PIPE)
     peak = 0
     while process.poll() is None:
         try:

@@ -1,7 +1,7 @@
 """The blueprint of one rung: one family above one cutoff."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -65,8 +65,8 @@ class TailClaims:
     def histogram(self, cutoffs: list[float]) -> Histogram:
         return Histogram.of(self.continuous, self.ends, np.array(cutoffs))
 
-    def rows(self, histogram: Histogram) -> ClaimRows:
-        return condensed(self.continuous, np.array(histogram.edges))
+    def rows(self, histogram: Histogram, cutoffs: Sequence[float] = ()) -> ClaimRows:
+        return condensed(self.continuous, np.array(histogram.edges), cutoffs)
 
     def blueprint(
         self, family: TailFamily, cutoff: float, histogram: Histogram, prior_width: float = 1.0

@@ -111,7 +111,7 @@ def fit_ladder(
     prior_width: float = 1.0,
 ) -> Ladder:
     histogram = claims.histogram(list(cutoffs))
-    rows = claims.rows(histogram)
+    rows = claims.rows(histogram, cutoffs)
     above = [claims.above(cutoff) for cutoff in cutoffs]
     members, priors, rungs = {}, {}, []
     for level, cutoff in enumerate(cutoffs):

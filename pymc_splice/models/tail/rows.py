@@ -1,5 +1,6 @@
 """Any number of claims as a few weighted rows with nearly the same likelihood on every rung."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +12,11 @@ from pymc_splice.families.ops import quietly
 
 # The most by which the logs of one group's amounts, or of its intervals' widths, may differ.
 _LOG_STEP = 0.25
+_MOST_PAIRS = 5000
 
 
 @quietly
-def condensed(losses: Losses, edges: np.ndarray) -> ClaimRows:
+def condensed(losses: Losses, edges: np.ndarray, cutoffs: Sequence[float] = ()) -> ClaimRows:
     """Two rows for each group of like claims: the Gauss rule that keeps their first three moments.
 
     No group crosses an edge. A row keeps its truncation, so that it can be left out as a whole.
@@ -25,6 +27,12 @@ def condensed(losses: Losses, edges: np.ndarray) -> ClaimRows:
     if not rows.exact.all():
         traits += [rows.exact, edges.searchsorted(rows.lower, "right") * ~rows.exact, _step(width)]
     if rows.own_truncation.any():
+        if (
+            len(rows) > _MOST_PAIRS
+            and len(cutoffs)
+            and (rows.truncation_high == rows.support[1]).all()
+        ):
+            rows = _paired_by_size(rows, cutoffs)
         low, low_cell = _pooled(rows.truncation_low, rows.count, edges)
         high, high_cell = _pooled(rows.truncation_high, rows.count, edges)
         rows = replace(rows, truncation_low=low, truncation_high=high)
@@ -60,6 +68,19 @@ def condensed(losses: Losses, edges: np.ndarray) -> ClaimRows:
         upper=upper[side, group],
         count=count[group] * shares[side, group],
     )
+
+
+def _paired_by_size(rows: ClaimRows, cutoffs: Sequence[float]) -> ClaimRows:
+    """Among claims between the same cutoffs, give the larger ones the larger deductibles.
+
+    No rung's likelihood changes, and far fewer groups are left. Only the effect of leaving out one
+    claim does, which is slight among so many.
+    """
+    alike = [rows.count, np.searchsorted(cutoffs, rows.upper), rows.exact]
+    low = np.empty(len(rows))
+    by_deductible = np.lexsort([rows.truncation_low, *alike])
+    low[np.lexsort([rows.lower, *alike])] = rows.truncation_low[by_deductible]
+    return replace(rows, truncation_low=low)
 
 
 def only_below(rows: ClaimRows, cutoff: float) -> ClaimRows:

@@ -195,7 +195,10 @@ def _log_probabilities(law: SplicedLaw, low: np.ndarray, high: np.ndarray) -> np
     tail = in_tail + law.tail.log_survival(ends[split:, None])
     beyond = np.concatenate([np.log(body + np.exp(in_tail)), tail])
     pairs, pair = np.unique(place[: len(low)] * len(ends) + place[len(low) :], return_inverse=True)
-    return log_difference(NUMPY, beyond[pairs // len(ends)], beyond[pairs % len(ends)])[pair]
+    start, stop = np.divmod(pairs, len(ends))
+    result, closed = beyond[start], ends[stop] < np.inf
+    result[closed] = log_difference(NUMPY, result[closed], beyond[stop[closed]])
+    return result[pair]
 
 
 def _propose(

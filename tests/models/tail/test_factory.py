@@ -158,3 +158,14 @@ def test_only_rungs_of_one_cutoff_can_be_compared():
 def test_a_bad_rung_is_refused_with_its_cause(options, message):
     with pytest.raises(ps.InputError, match=message):
         ps.tail_model(X, **options)
+
+
+def test_pairing_deductibles_by_size_keeps_every_rungs_evidence(monkeypatch):
+    rng = np.random.default_rng(2)
+    deductible = rng.choice([0.2, 0.5, 1.0, 2.0, 4.0], 600)
+    losses = ps.Losses(deductible + rng.pareto(2, 600), truncation=(deductible, None))
+    options = {"cutoffs": [1.5, 3.0], "families": "gpd", "random_seed": 1}
+    plain = ps.fit_tail(losses, **options)
+    monkeypatch.setattr("pymc_splice.models.tail.rows._MOST_PAIRS", 0)
+    for name, paired in ps.fit_tail(losses, **options).members.items():
+        assert paired.evidence.value == pytest.approx(plain.members[name].evidence.value, abs=0.02)
