@@ -15,6 +15,8 @@ _CODES = ("high_r_hat", "few_effective_draws", "divergences")
 _LARGEST_R_HAT, _FEWEST_EFFECTIVE = 1.05, 100
 # Of one variable's entries, at most this many are checked.
 _MOST_ENTRIES = 50
+# These parts of a clustered vector follow labels that are arbitrary, and need not mix.
+_BY_LABEL = ("means", "precisions", "masses", "allocation")
 # Half chains whose means explain less of the variance than this need no closer look.
 _SUSPECT_SHARE = 0.15
 
@@ -73,6 +75,9 @@ def _columns(posterior: "xr.Dataset") -> tuple[list[str], np.ndarray]:
     names, columns = [], []
     for name, variable in posterior.items():
         if variable.dtype.kind not in "fiub" or not {"chain", "draw"} <= set(variable.dims):
+            continue
+        vector, _, part = str(name).rpartition("_")
+        if part in _BY_LABEL and f"{vector}_allocation" in posterior:
             continue
         draws = variable.transpose("chain", "draw", ...).to_numpy()
         draws = draws.reshape(*draws.shape[:2], -1)

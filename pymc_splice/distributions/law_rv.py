@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_splice.compat import label_of, private, set_label, uniform_draws
 from pymc_splice.data.losses import Losses
+from pymc_splice.distributions.lean import lean
 from pymc_splice.distributions.tensor_ops import TENSOR, LawMaker, NumpyInverse, data_value
 from pymc_splice.errors import InputError
 from pymc_splice.families.conditioned import Conditioned
@@ -84,6 +86,8 @@ class LawRV(SymbolicRandomVariable):
 
     def checked(self, result: Array, inputs: Sequence[Array]) -> Array:
         conditions = self.recipe.conditions(self.parameters(inputs), TENSOR)
+        if self.losses is not None:  # A factory's: it need never raise, and this compiles faster.
+            return pt.switch(reduce(pt.and_, conditions, np.array(True)), result, -np.inf)
         return check_parameters(result, *conditions, msg=f"valid {label_of(self)} parameters")
 
 
@@ -115,13 +119,14 @@ def _law_logp(op: LawRV, values: Sequence[Array], *inputs: Array, **_: Any) -> A
     (value,) = values
     law = op.law(inputs)
     if op.losses is None or (op.losses.exact.all() and len(op.losses.to_arrays()) == 1):
-        return op.checked(without_nan(law.log_density(value)), inputs)
+        return op.checked(without_nan(lean(law).log_density(value)), inputs)
     # The graph is laid out for the claims that the model's data hold now.
     holders = zip(
         ("amount", *op.columns), (value, *inputs[len(inputs) - len(op.columns) :]), strict=True
     )
     now = {name: array for name, holder in holders if (array := data_value(holder)) is not None}
     losses = replaced_claims(op.losses, now)
+    law = lean(law) if losses.exact.all() and not losses.own_truncation.any() else law
     each = without_nan(claim_log_likelihood(law, losses, amount=value))
     return op.checked(each * losses.count if losses.is_tally else each, inputs)
 

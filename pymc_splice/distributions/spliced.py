@@ -26,6 +26,7 @@ from pymc_splice.compat import private, set_label
 from pymc_splice.distributions.components import ForeignLaw, as_law, if_finite
 from pymc_splice.distributions.derived import derived, own_random_variables, refuse_hidden_wald
 from pymc_splice.distributions.law_rv import without_nan
+from pymc_splice.distributions.lean import lean
 from pymc_splice.distributions.steps import mark_jumps
 from pymc_splice.distributions.tensor_ops import TENSOR
 from pymc_splice.errors import InputError
@@ -207,7 +208,7 @@ def spliced_law(join: Join, *inputs: Array) -> tuple[Law, list[Array]]:
 
 def _evaluate(op: SplicedRV, method: str, value: Array, inputs: Sequence[Array]) -> Array:
     law, conditions = spliced_law(op.join, *inputs)
-    result = getattr(law, method)(value)
+    result = getattr(lean(law) if method == "log_density" else law, method)(value)
     return check_parameters(
         without_nan(result) if method == "log_density" else result,
         *conditions,

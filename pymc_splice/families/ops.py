@@ -93,6 +93,10 @@ class Ops:
         """Replace the broken elements of a value. The repair runs only if there are any."""
         return np.where(broken, repair(), value) if np.count_nonzero(broken) else value
 
+    def with_slope_of(self, value: Array, rough: Callable[[], Array]) -> Array:
+        """The value. A library with gradients may take those of a simpler twin that is near it."""
+        return value
+
     def put(self, array: Array, positions: np.ndarray, values: Array) -> Array:
         """A copy with new values at positions along the first axis."""
         result = np.array(array)

@@ -1,6 +1,8 @@
 """Special functions in logs, accurate where their plain values underflow."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -78,8 +80,8 @@ def log_gammainc(ops: Ops, a: Array, log_x: Array, *, upper: bool) -> Array:
     lower_is_small = ops.where(a < 1, a * log_x < -1e-3, log_x < ops.log(a))
     small = ops.branch(
         lower_is_small,
-        lambda a, log_x: _log_lower_gamma(ops, a, log_x),
-        lambda a, log_x: _log_upper_gamma(ops, a, log_x),
+        lambda a, log_x: log_lower_gamma(ops, a, log_x),
+        lambda a, log_x: log_upper_gamma(ops, a, log_x),
         a,
         log_x,
     )
@@ -87,31 +89,37 @@ def log_gammainc(ops: Ops, a: Array, log_x: Array, *, upper: bool) -> Array:
     return ops.branch(wanted, lambda small: small, ops.log1mexp, small)
 
 
-def _log_lower_gamma(ops: Ops, a: Array, log_x: Array) -> Array:
-    def far(_: Array, a: Array, log_x: Array) -> Array:
-        x = ops.exp(log_x)
-        fraction = a + 2 * _FRACTION_DEPTH
-        for n in range(_FRACTION_DEPTH, 0, -1):
-            fraction = a + 2 * n - 2 - (a + n - 1) * x / (a + 2 * n - 1 + n * x / fraction)
-        return a * log_x - x - ops.gammaln(a) - ops.log(fraction)
+def log_lower_gamma(ops: Ops, a: Array, log_x: Array) -> Array:
+    def fraction(depth: int, a: Array, x: Array) -> Array:
+        value = a + 2 * depth
+        for n in range(depth, 0, -1):
+            value = a + 2 * n - 2 - (a + n - 1) * x / (a + 2 * n - 1 + n * x / value)
+        return value
 
+    far = partial(_log_far_gamma, ops, fraction)
     plain = ops.gammainc(a, ops.exp(ops.maximum(log_x, -700.0)))
     is_far = (plain < _FAR_TAIL) | (log_x < -700)
     return ops.branch(is_far, far, lambda plain, *_: ops.log(plain), plain, a, log_x)
 
 
-def _log_upper_gamma(ops: Ops, a: Array, log_x: Array) -> Array:
-    def far(_: Array, a: Array, log_x: Array) -> Array:
-        x = ops.exp(log_x)
-        fraction = x - a + 2 * _FRACTION_DEPTH + 1
-        for n in range(_FRACTION_DEPTH, 0, -1):
-            fraction = x - a + 2 * n - 1 + n * (a - n) / fraction
-        return a * log_x - x - ops.gammaln(a) - ops.log(fraction)
+def log_upper_gamma(ops: Ops, a: Array, log_x: Array) -> Array:
+    def fraction(depth: int, a: Array, x: Array) -> Array:
+        value = x - a + 2 * depth + 1
+        for n in range(depth, 0, -1):
+            value = x - a + 2 * n - 1 + n * (a - n) / value
+        return value
 
+    far = partial(_log_far_gamma, ops, fraction)
     log_x = ops.minimum(log_x, 709.0)
     plain = ops.gammaincc(a, ops.exp(log_x))
     is_far = (plain < _FAR_TAIL) & (log_x > 3)
     return ops.branch(is_far, far, lambda plain, *_: ops.log(plain), plain, a, log_x)
+
+
+def _log_far_gamma(ops: Ops, fraction: Callable, _: Array, a: Array, log_x: Array) -> Array:
+    x = ops.exp(log_x)
+    value = ops.with_slope_of(fraction(_FRACTION_DEPTH, a, x), lambda: fraction(1, a, x))
+    return a * log_x - x - ops.gammaln(a) - ops.log(value)
 
 
 def log_erfcx_drop(ops: Ops, y: Array, step: Array) -> Array:

@@ -33,14 +33,14 @@ class SplicedLaw(Law):
         self.body = Conditioned(body, low, self.threshold)
         self.tail = Conditioned(tail, self.threshold, high)
         self.join = join
-        self._free_weight = weight
+        self.free_weight = weight
 
     @cached_property
     @quietly
     def log_weights(self) -> tuple[Array, Array]:
         """The log shares of the body and of the tail."""
         body, tail = Edge(self.body, self.threshold), Edge(self.tail, self.threshold)
-        return self.join.log_weights(self.ops, body, tail, self._free_weight)
+        return self.join.log_weights(self.ops, body, tail, self.free_weight)
 
     @property
     def weight(self) -> Array:

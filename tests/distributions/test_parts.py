@@ -1,5 +1,6 @@
 """Bounds on a splice, and parts that PyMC must derive or gets wrong."""
 
+import mpmath
 import numpy as np
 import pymc as pm
 import pytensor
@@ -97,3 +98,21 @@ def test_a_transformed_tail_takes_the_models_variables_as_parameters():
 def test_a_wald_that_cannot_be_corrected_is_refused():
     with pytest.raises(ps.InputError, match="wrong logcdf"):
         splice(2 * pm.Wald.dist(2, 3))
+
+
+@pytest.mark.parametrize("threshold", [1e-3, 3.0, 900.0])
+@pytest.mark.parametrize("gamma_is_body", [True, False])
+def test_a_gamma_side_has_its_gradient_even_where_its_mass_underflows(threshold, gamma_is_body):
+    values, x = pt.dvector("values"), threshold * np.array([0.99, 1.01])
+    gamma, other = pm.Gamma.dist(values[0], 1 / values[1]), ps.Lomax.dist(2, 3)
+    parts = (gamma, other) if gamma_is_body else (other, gamma)
+    logp = pm.logp(ps.Spliced.dist(*parts, threshold, weight=0.5), x).sum()
+
+    def exact(shape, scale):
+        ends = (0, threshold / scale) if gamma_is_body else (threshold / scale, mpmath.inf)
+        z = x[1 - gamma_is_body] / scale
+        return (shape - 1) * mpmath.log(z) - z - mpmath.log(scale * mpmath.gammainc(shape, *ends))
+
+    wanted = [float(mpmath.diff(exact, (60, 1.1), order)) for order in ((1, 0), (0, 1))]
+    slopes = pytensor.grad(logp, values).eval({values: [60, 1.1]})
+    np.testing.assert_allclose(slopes, wanted, rtol=1e-5, atol=1e-5)

@@ -24,6 +24,7 @@ from pymc_splice.families.law import Law
 from pymc_splice.families.ops import NUMPY, Array, Ops
 from pymc_splice.families.point_masses import WithPointMasses
 from pymc_splice.families.recorded import claim_log_likelihood
+from pymc_splice.families.spliced import SplicedLaw
 from pymc_splice.families.structure import Structure, all_structures
 from pymc_splice.priors.prior import Prior
 from pymc_splice.priors.sets import Priors, PriorSet, Threshold
@@ -91,6 +92,7 @@ class CompositeBlueprint(ClaimsBlueprint):
     def add_variables(self) -> None:
         import pymc as pm
 
+        from pymc_splice.distributions.lean import lean
         from pymc_splice.distributions.steps import mark_jumps
         from pymc_splice.distributions.tensor_ops import TENSOR
 
@@ -100,7 +102,10 @@ class CompositeBlueprint(ClaimsBlueprint):
             constant = TENSOR.asarray(value)
             values[name] = pm.Deterministic(name, constant) if self.structure.join else constant
         values |= self.add_point_masses()
-        for name, value in self.derived(values, TENSOR).items():
+        derived = self.derived(values, TENSOR)
+        law = lean(self.structure.law(values, self.losses.truncation, TENSOR))
+        derived |= {"weight": law.weight} if isinstance(law, SplicedLaw) else {}
+        for name, value in derived.items():
             if name not in values:
                 pm.Deterministic(name, TENSOR.asarray(value))
         if self.structure.join:
