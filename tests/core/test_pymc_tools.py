@@ -79,16 +79,18 @@ def test_new_claims_give_their_own_posterior(way):
     np.testing.assert_array_equal(Fitted.of(fit).blueprint.losses.amount, OTHERS)
 
 
-@pytest.mark.parametrize("tuned", [True, False])
-def test_new_counts_and_limits_are_heeded_and_stale_ones_refused(tuned):
+def test_new_counts_and_limits_are_heeded_and_stale_ones_refused():
     model = exponential(ps.Losses(CLAIMS, censored=CLAIMS > 3, count=2))
     pm.set_data({"loss_amount": CLAIMS / 2}, model=model)
-    with pytest.raises(ps.InputError, match="without loss_upper"):
-        ps.sample(model, tuned=tuned)
+    for use in (ps.sample, pm.Model.logp):
+        with pytest.raises(ps.InputError, match="without loss_upper"):
+            use(model)
     upper, count = np.where(OTHERS > 4, np.inf, OTHERS), np.full(80, 3.0)
     pm.set_data({"loss_amount": OTHERS, "loss_upper": upper, "loss_count": count}, model=model)
-    fit = ps.sample(model, 500, tuned=tuned, **QUIET)
+    fit = ps.sample(model, 500, **QUIET)
     assert_evidence(fit, exact_evidence(3 * np.sum(OTHERS <= 4), 3 * OTHERS.sum()))
+    logp = model.compile_logp(model["loss"], mode="FAST_COMPILE")({"body_rate_log__": 1.0})
+    assert logp == pytest.approx(3 * np.sum(OTHERS <= 4) - 3 * np.e * OTHERS.sum())
 
 
 @pytest.mark.parametrize("change", [pm.do, pm.observe])
@@ -187,3 +189,14 @@ def test_the_threshold_step_gives_the_posterior_that_quadrature_gives():
     log_density = np.where(is_body, *sides).sum(axis=1) + gammaln(count + 1) + gammaln(39 - count)
     cdf = np.cumsum(np.exp(log_density - log_density.max()))
     assert stats.kstest(draws, lambda t: np.interp(t, grid[:, 0], cdf / cdf[-1])).statistic < 0.06
+
+
+def test_pymc_gives_reversible_jump_the_whole_hierarchy_and_only_what_it_can_move():
+    model = ps.hierarchical_gpd(1 + CLAIMS, np.arange(120) % 3, 1, 10)
+    assert list(assign_step_methods(model)[1]) == [ps.ReversibleJump]
+    for changed in (model, pm.do(model, {"xi": np.full(3, 0.1)})):
+        steps, selected = assign_step_methods(changed)
+        quick = {"compile_kwargs": SMC["compile_kwargs"]}
+        step = pm.sampling.mcmc.instantiate_steppers(changed, steps, selected, **quick)
+        assert set(pm.CompoundStep(np.atleast_1d(step)).vars) == set(changed.value_vars)
+        assert isinstance(step, ps.ReversibleJump) == (changed is model)
