@@ -147,10 +147,9 @@ def test_every_draw_reaches_the_posterior_with_its_deterministics_on_any_number_
         pm.Deterministic("expected", share * count, dims="kind")
         pm.Deterministic("constant", pt.as_tensor(2.0))
         pm.Categorical("y", share, observed=GROUP)
-    one, two = (
-        ps.sample(model, 400, chains=2, cores=cores, random_seed=1, progressbar=False).posterior
-        for cores in (1, 2)
-    )
+    # Numba takes a minute to compile this graph. The test above covers that path.
+    options = {"random_seed": 1, "progressbar": False, "compile_kwargs": {"mode": "FAST_COMPILE"}}
+    one, two = (ps.sample(model, 400, chains=2, cores=n, **options).posterior for n in (1, 2))
     assert one["count"].shape == (2, 400)
     assert one["count"].dtype.kind == "i"
     assert (one["constant"] == 2).all()

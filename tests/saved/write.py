@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 
 import pymc_splice as ps
@@ -22,7 +23,12 @@ def results():
     models = ["gamma", "weibull-pareto-smooth", "lognormal-gpd-*", "mixed_erlang-pareto-*"]
     zoo = ps.fit_zoo(losses, models, priors={"tail_alpha": pm.Gamma.dist(4, 2)}, **quick)
     dated = ps.Losses(x, truncation=(1, None), date=np.resize([2021, 2022, 2023], 80))
+    with pm.Model() as own:
+        ps.Lomax("paid", pm.LogNormal("alpha", 1, 0.2), 3.0, observed=x)
+    frame = pd.DataFrame({"paid": x, "peril": peril})
     return {
+        "own": ps.predict(ps.sample(own, **quick), model=own),
+        "regression": ps.fit_regression(frame, "paid ~ peril", **quick),
         "experience": ps.fit_experience(dated, inflation=0.04, severity="lomax", **quick),
         "zoo": zoo,
         "focused": ps.fit_zoo(losses, "gamma", focus="tail", **quick),
@@ -40,6 +46,8 @@ def figures(name, result):
     """What must be equal when a later release opens the file."""
     if name == "segments":
         return {f"{k} {n}": v for k in result for n, v in figures("zoo", result[k]).items()}
+    if name == "regression":
+        result = ps.predict(result, pd.DataFrame({"peril": ["hail"]}))
     found = {
         "quantile": ps.value_at_risk(result, 0.99, predictive=True),
         "premium": ps.layer_premium(result, retention=3, limit=5, predictive=True),
@@ -51,7 +59,7 @@ def figures(name, result):
         found |= result.table["probability"].to_dict()
     elif name == "experience":
         found["price"] = ps.price_programme(result, ps.Treaty(3, 5))["expected_loss"]
-    else:
+    elif name not in ("own", "regression"):
         found["evidence"] = ps.compare({name: result})["log_evidence"]
     if name == "hierarchical_gpd":
         found["return level"] = ps.group_return_level(result, 100, predictive=True)
