@@ -152,7 +152,7 @@ class ClaimRecord:
             expected = rate * weight[-1]
             spread = _spread(count[:-1], rate * weight[:-1], 1) * weight.sum() / weight[:-1].sum()
             root_gap = 2 * (math.sqrt(count[-1] + 0.5) - math.sqrt(expected))
-            is_rare = special.ndtr(root_gap / math.sqrt(spread)) < 2 * _BY_CHANCE
+            is_rare = special.ndtr(root_gap / math.sqrt(spread)) < _BY_CHANCE
             if is_rare and count[-1] < (1 - _MATERIAL) * expected:
                 evidence = f"it has {count[-1]:,} where the other years suggest {expected:,.0f}"
         if not evidence:
@@ -175,7 +175,7 @@ class ClaimRecord:
         spread = _spread(count - expected * slope * time, expected, 2)
         score = abs(slope) * math.sqrt(information / spread)
         chance = special.stdtr(len(count) - 2, -score) if spread > 4 else special.ndtr(-score)
-        if 2 * chance > 2 * _BY_CHANCE or abs(slope) * np.ptp(self.year) < _MATERIAL:
+        if chance > _BY_CHANCE or abs(slope) * np.ptp(self.year) < _MATERIAL:
             return None
         return Doubt.of_data(
             "trending_counts",

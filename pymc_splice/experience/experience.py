@@ -60,22 +60,21 @@ class Experience(Priceable, Saveable):
 
     @cached_property
     def ensemble(self) -> Ensemble:
-        further = {name: self.draws[name].to_numpy() for name in (RATE, COUNT_ALPHA, "inflation")}
-        if (level := self.draws[PRICE_LEVEL].to_numpy()).std() or level[0] != 1:
-            further[PRICE_LEVEL] = level
-        return replace(self.picked(**further), doubts=self.doubts)
+        draws = {str(name): values.to_numpy() for name, values in self.draws.items()}
+        further = {name: draws[name] for name in (RATE, COUNT_ALPHA, "inflation")}
+        further[DRAW] = np.arange(self.draws.sizes["draw"])
+        if np.any(draws[PRICE_LEVEL] != 1):
+            further[PRICE_LEVEL] = draws[PRICE_LEVEL]
+        joint = self.severity.ensemble.picked(draws["model"], draws["row"], **further)
+        return replace(joint, doubts=self.doubts)
 
-    def picked(self, **further: np.ndarray) -> Ensemble:
-        """The severity's draws as the counts weighted them, in the money of the adjusted claims."""
-        names, rows = (self.draws[name].to_numpy() for name in ("model", "row"))
-        further[DRAW] = np.arange(len(rows))
-        return Ensemble.of(self.severity).picked(names, rows, **further)
-
-    def tail_models(self, draws: Ensemble) -> np.ndarray:
-        """For some of its draws, the name of the model that describes the large claims."""
-        if isinstance(self.severity, Zoo) and self.severity.focus is not None:
-            return self.severity.focus.ensemble.origins()[0][draws.column(LADDER_DRAW)]
-        return draws.origins()[0]
+    def tail_origins(self, draws: Ensemble) -> tuple[Ladder | Zoo, np.ndarray, np.ndarray]:
+        """The fit that describes the large claims, and its models and rows behind some draws."""
+        if isinstance(self.severity, Zoo) and (ladder := self.severity.focus) is not None:
+            (names, rows), own = ladder.ensemble.origins(), draws.column(LADDER_DRAW)
+            return ladder, names[own], rows[own]
+        picked = self.draws.isel(draw=draws.column(DRAW))
+        return self.severity, picked["model"].to_numpy(), picked["row"].to_numpy()
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
@@ -135,7 +134,7 @@ class Experience(Priceable, Saveable):
     def summary(self, *, interval_probability: float = 0.9) -> pd.DataFrame:
         """The median and the interval of the yearly count, inflation, trend and tail index."""
         draws = {name: self.draws[name].to_numpy() for name in (RATE, "inflation", "trend")}
-        draws["tail_index"] = self.ensemble.each_draw(lambda law: law.tail_index)
+        draws["tail_index"] = self.ensemble.each_draw(lambda law: law.tail_index) + 0.0  # Not -0.
         rows = {name: interval(values, interval_probability) for name, values in draws.items()}
         return pd.DataFrame(rows, index=["median", "low", "high"]).T
 

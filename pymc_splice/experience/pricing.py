@@ -26,6 +26,7 @@ from pymc_splice.risk.treaty import Treaty
 _LEVELS = (0.5, 0.9, 0.99, 0.995)
 _SIMULATED_DRAWS, _SIMULATED_YEARS, _SIMULATED_CLAIMS = 250, 200_000, 2e7
 _FEWEST_YEARS = 20_000
+_MOVED_DRAWS = 400
 
 
 def price_programme(
@@ -230,7 +231,7 @@ class Pricing:
         rows = {0.0: [_mean(year.mean) for year in self._years]}
         for change, moved in sensitivity.under_other_inflation(self.experience).items():
             other = Pricing(
-                moved, self.layers, largest_possible=self.largest_possible, draws=self._draws
+                moved, self.layers, largest_possible=self.largest_possible, draws=_MOVED_DRAWS
             )
             rows[change] = [_mean(year.mean) for year in other._years]
         table = pd.DataFrame.from_dict(rows, "index", columns=self.names).sort_index()
@@ -289,7 +290,7 @@ class Pricing:
     def _row(self, year: LayerYear | _StopLossYear, burning_cost: float) -> dict[str, float]:
         treaty, means = year.treaty, year.mean
         draws, fit = year.book.ensemble, self._fit
-        tails = fit.tail_models(draws) if isinstance(fit, Experience) else draws.origins()[0]
+        tails = fit.tail_origins(draws)[1] if isinstance(fit, Experience) else draws.origins()[0]
         variances = {"process": _mean(year.variance), **_sources(year.book, tails, means)}
         premium = (1 + self.loading) * _mean(means) / (1 + np.mean(year.reinstated))
         line = treaty.share * treaty.width

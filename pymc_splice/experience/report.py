@@ -189,6 +189,7 @@ class PriceReport(Report):
                 "The expected loss with one year left out",
                 headed(pricing.by_year_left_out),
                 "The changes are first-order approximations, from the posterior draws.",
+                by_year,
             ),
             PageTable(
                 "The largest adjusted claims",

@@ -12,6 +12,7 @@ from pymc_splice.experience.inflation import Inflation
 from pymc_splice.experience.joint import Joint
 from pymc_splice.families.counts import NegativeBinomial
 from pymc_splice.families.recorded import claim_log_likelihood
+from pymc_splice.models.tail.ladder import Ladder
 from pymc_splice.risk.book import Book
 
 _CHANGES = (-0.02, -0.01, 0.01, 0.02)
@@ -41,10 +42,14 @@ def log_likelihood_by_year(experience: Experience, draws: Ensemble) -> np.ndarra
     log_likelihood = counts.log_mass(experience.basis.record.count).T
 
     binned, place = _binned(experience)
-    severity = experience.picked()
-    parts = [claim_log_likelihood(b.law, binned, batch_ndim=1) for b in severity.equal()]
-    sizes = np.hstack(parts)[:, np.argsort(severity.column(DRAW))[rows]]
-    np.add.at(log_likelihood, place, binned.count[:, None] * np.nan_to_num(sizes, neginf=0))
+    fit, names, own_rows = experience.tail_origins(draws)
+    tails = fit.ensemble.picked(names, own_rows, **{DRAW: np.arange(len(rows))})
+    parts = [claim_log_likelihood(batch.law, binned, batch_ndim=1) for batch in tails.equal()]
+    sizes = pd.DataFrame(np.nan_to_num(np.hstack(parts), neginf=0).T, tails.column(DRAW))
+    if isinstance(fit, Ladder):
+        # The likelihood does not decide the cutoffs' weights, so it must not move them.
+        sizes -= sizes.groupby(tails.column("threshold")).transform("mean")
+    np.add.at(log_likelihood, place, binned.count[:, None] * sizes.sort_index().to_numpy().T)
     return log_likelihood
 
 

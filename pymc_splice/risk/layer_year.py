@@ -43,6 +43,8 @@ class LayerYear:
     @quietly
     def mean(self) -> np.ndarray:
         """Of what the reinsurer pays."""
+        if not self.treaty.aggregate_deductible and np.isinf(self.treaty.cover):
+            return self.treaty.share * self._whole_mean
         return self.treaty.share * np.maximum(self._end.mean - self._start.mean, 0)
 
     @property
@@ -104,11 +106,16 @@ class LayerYear:
         return Severity(parts, np.exp(log_survival))
 
     @cached_property
+    def _whole_mean(self) -> np.ndarray:
+        layer = (self.treaty.retention, self.treaty.width)
+        return self.book.rate * self.book.ensemble.each_draw(layer_cost, *layer)
+
+    @cached_property
     @quietly
     def _whole(self) -> CappedTotal:
         """The total without any cap, whose moments need no transform."""
         book, table, width = self.book, self._table, self.treaty.width
-        mean = book.rate * book.ensemble.each_draw(layer_cost, self.treaty.retention, width)
+        mean = self._whole_mean
         square = np.trapezoid(table.survival, table.amounts**2)
         if np.isinf(width):
             # Beyond the table, the tail is taken as a Pareto's.

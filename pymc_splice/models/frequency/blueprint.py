@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_splice.core.blueprint import Blueprint
-from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.checks import as_column
 from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.families.counts import COUNT_LAWS
@@ -141,15 +140,6 @@ class FrequencyBlueprint(Blueprint):
         mean = self.expected(own, self.exposure * recorded)
         others = (own[name] for name in law.parameters[1:])
         return {"claims": law(mean, *others).log_mass(self.count)}
-
-    def sample(
-        self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
-    ) -> Fitted:
-        from pymc_splice.models.frequency.sampler import sample_counts
-
-        if options:
-            raise InputError(f"A model of counts takes no option {next(iter(options))!r}.")
-        return sample_counts(self, draws, chains, rng)
 
     def law(self, values: Mapping[str, np.ndarray]) -> Law:
         raise InputError(

@@ -29,7 +29,13 @@ class Thinning(Protocol):
         """What data other than the counts say of these variables."""
 
 
-def sample_counts(
+def sample_blueprint(
+    blueprint: FrequencyBlueprint, *, draws: int, chains: int, rng: np.random.Generator
+) -> Fitted:
+    return _sampled(blueprint, draws, chains, rng)
+
+
+def _sampled(
     blueprint: FrequencyBlueprint,
     draws: int,
     chains: int,
@@ -62,4 +68,4 @@ def sample_families(
 ) -> FitSet:
     """Each family of counts, to be weighted by its evidence."""
     blueprints = (FrequencyBlueprint.checked(count, f, exposure, year, trend, {}) for f in FAMILIES)
-    return FitSet({b.family: sample_counts(b, draws, chains, rng, thinning) for b in blueprints})
+    return FitSet({b.family: _sampled(b, draws, chains, rng, thinning) for b in blueprints})
