@@ -21,7 +21,7 @@ TO_YEAR, INFLATION, GROWTH = 2027, 0.04, 0.06
 # In each year's money.
 THRESHOLDS = np.select([YEARS < 2018, YEARS < 2022], [200.0, 150.0], 100.0)
 # Each layer starts at the amount that this many of the record's claims are expected to exceed.
-REACHED = (60, 15, 2)
+REACHED = (60, 15, 2, 0.5)
 
 
 class Book(NamedTuple):
