@@ -8,6 +8,7 @@ from pymc_splice.core.fitted import Fitted
 from pymc_splice.views.report.doubts import figure_doubts
 from pymc_splice.views.report.figures import ClaimFigures
 from pymc_splice.views.report.options import ReportOptions
+from pymc_splice.zoo.report.page import ZooReport
 
 ALPHAS = np.linspace(1.98, 2.02, 200)
 
@@ -52,6 +53,12 @@ def test_with_deductibles_only_layers_above_the_highest_have_a_yearly_cost(figur
     assert costs["retention"].tolist() == [500]
     assert costs["median"].item() == pytest.approx(6000, rel=0.07)
     assert "only above the highest, 300" in figure_doubts(found)[-1]
+
+
+def test_the_command_prints_which_years_were_counted(written_zoo):
+    zoo = written_zoo(date=np.resize([2010, 2011, 2018, 2019], 300))
+    printed = " ".join(ZooReport(zoo, ReportOptions(levels=(0.5,))).text().split())
+    assert "300 claims in 2010 to 2019" in printed and "no claim from 2012-01-01" in printed
 
 
 def test_a_stated_count_is_doubted_where_thresholds_differ(figures):

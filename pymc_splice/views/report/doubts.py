@@ -26,7 +26,7 @@ _FEW_CLAIMS = 5
 def figure_doubts(figures: ClaimFigures, *, brief: bool = False) -> list[str]:
     """`brief` leaves out the details that would make the same doubt differ from fit to fit."""
     found = [_infinite_mean(figures, brief), *figures.losses.notes, _extrapolation(figures, brief)]
-    return list(filter(None, [*found, _truncation(figures), *_frequency(figures, brief)]))
+    return list(filter(None, [*found, _truncation(figures), *yearly_doubts(figures, brief)]))
 
 
 def overall_misfit(figures: ClaimFigures) -> str:
@@ -85,7 +85,8 @@ def _truncation(figures: ClaimFigures) -> str:
     )
 
 
-def _frequency(figures: ClaimFigures, brief: bool) -> list[str]:
+def yearly_doubts(figures: ClaimFigures, brief: bool = False) -> list[str]:
+    """What the yearly figures rest on, and what speaks against them."""
     if figures.claims_per_year is None:
         return []
     if dated := figures.dated:

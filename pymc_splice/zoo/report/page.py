@@ -1,5 +1,6 @@
 """The ranking, the risk table and the report of one zoo."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from functools import cached_property, partial
 
@@ -9,6 +10,7 @@ from pymc_splice.models.tail.report import ladder_chart, ladder_table
 from pymc_splice.views.plots.threshold import plot_threshold
 from pymc_splice.views.report.charts import Chart, chart
 from pymc_splice.views.report.claims import ClaimsReport
+from pymc_splice.views.report.doubts import yearly_doubts
 from pymc_splice.views.report.facts import prior_text, setting_facts
 from pymc_splice.views.report.gallery import fit_chart
 from pymc_splice.views.report.options import ReportOptions
@@ -95,7 +97,8 @@ class ZooReport(ClaimsReport[ZooFigures]):
 
     def text(self) -> str:
         """The zoo has printed its ranking and its warnings as soon as it was fitted."""
-        return self.page.key_tables[0].to_text()
+        yearly = (textwrap.fill(text, 100) for text in yearly_doubts(self.figures))
+        return "\n\n".join([self.page.key_tables[0].to_text(), *yearly])
 
 
 def zoo_facts(zoo: Zoo) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """One table and one report across the segments of a portfolio."""
 
+import textwrap
 from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property, partial
@@ -13,7 +14,7 @@ from pymc_splice.errors import InputError
 from pymc_splice.views.plots import canvas
 from pymc_splice.views.plots.distribution import plot_survival
 from pymc_splice.views.report.charts import Chart, chart
-from pymc_splice.views.report.doubts import ASSUMPTIONS
+from pymc_splice.views.report.doubts import ASSUMPTIONS, yearly_doubts
 from pymc_splice.views.report.gallery import fit_chart
 from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.page import PageTable
@@ -191,7 +192,12 @@ class SegmentsReport(Report):
 
     def text(self) -> str:
         """The segments have printed their warnings as soon as they were fitted."""
-        return self.page.key_tables[0].to_text()
+        yearly = (
+            textwrap.fill(f"{_quoted(label)}: {text}", 100)
+            for label, own in self.figures.items()
+            for text in yearly_doubts(own, brief=True)
+        )
+        return "\n\n".join([self.page.key_tables[0].to_text(), *yearly])
 
 
 def _named(labels: list[str]) -> str:
