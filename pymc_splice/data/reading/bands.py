@@ -94,7 +94,7 @@ def parse_bands(
                 f"The mark in {quoted(marks.doubtful)} was read as a thousands mark. "
                 "If it is a decimal mark, name it with --decimal."
             )
-    low, high = (parse_numbers(table, column, decimal) for column in columns)
+    low, high = (parse_numbers(table, column, decimal, of_bands=True) for column in columns)
     decimal = low.decimal or high.decimal
     if upper is not None:
         return *_with_open_ends(lower, upper, low.values.copy(), high.values.copy()), decimal

@@ -53,7 +53,12 @@ def thousands_marks(columns: Sequence[Column], telltale: str) -> Marks | None:
 
 
 def parse_numbers(
-    table: Table, column: Column, decimal: str | None, *, likely: str | None = None
+    table: Table,
+    column: Column,
+    decimal: str | None,
+    *,
+    likely: str | None = None,
+    of_bands: bool = False,
 ) -> Numbers:
     """Read a column. `likely` is the decimal mark to use if the column does not settle it."""
     if not column.is_text:
@@ -65,8 +70,8 @@ def parse_numbers(
         texts = [cell and plain_digits(cell) for cell in column.cells.to_pylist()]
         column = replace(column, cells=pa.array(texts, pa.large_string()))
     if column.stored is None:
-        return _plain(column.cells, decimal) or _spelled(table, column, decimal, likely)
-    numbers = _spelled(table, _text_only(column), decimal, likely)
+        return _plain(column.cells, decimal) or _spelled(table, column, decimal, likely, of_bands)
+    numbers = _spelled(table, _text_only(column), decimal, likely, of_bands)
     values = np.where(np.isnan(column.stored), numbers.values, column.stored)
     return Numbers(values, numbers.decimal)
 
@@ -139,7 +144,9 @@ def _with_decimal_points(cells: pa.Array) -> pa.Array:
     )
 
 
-def _spelled(table: Table, column: Column, decimal: str | None, likely: str | None) -> Numbers:
+def _spelled(
+    table: Table, column: Column, decimal: str | None, likely: str | None, of_bands: bool
+) -> Numbers:
     """A million cells have a few dozen shapes, such as "€ 9.999,99", so each is parsed once."""
     text, starts, shapes, codes = _shapes(column.cells)
     order = np.argsort(codes.astype(np.min_scalar_type(len(shapes))), kind="stable")
@@ -153,6 +160,8 @@ def _spelled(table: Table, column: Column, decimal: str | None, likely: str | No
             values[order[start:end]] = np.inf
     spellings = [(spelling, rows) for _, spelling, rows in groups]
     _check_one_currency(table, column, spellings)
+    if not of_bands:
+        _check_no_open_end(table, column, groups)
     decimal = decimal or _settle_decimal(table, column, spellings, likely)
     mark = decimal or "."
     for shape, spelling, rows in groups:
@@ -210,6 +219,20 @@ def _check_one_currency(
                 f'Column "{column.name}" mixes currencies: {_example(table, column, seen[first])} '
                 f"and {_example(table, column, seen[second])}. Convert them to one."
             )
+
+
+def _check_no_open_end(
+    table: Table, column: Column, groups: list[tuple[str, Spelling, np.ndarray]]
+) -> None:
+    """A ledger puts a sign after every amount. After only some, a plus means "or more"."""
+    signed = [rows for shape, _, rows in groups if re.search(r"\d\D*\+\D*$", shape)]
+    bare = sum(len(rows) for _, spelling, rows in groups if not spelling.negative)
+    if signed and 2 * sum(map(len, signed)) < bare:
+        raise InputError(
+            f'Column "{column.name}" has {_example(table, column, signed[0])}, which looks like '
+            '"this much or more". Remove the plus sign, and mark such claims as censored in a '
+            "column of their own, with --censored (in Python, censored=)."
+        )
 
 
 def _settle_decimal(

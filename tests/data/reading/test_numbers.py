@@ -123,3 +123,9 @@ def test_several_columns_are_read_together_and_may_hold_zeros():
     np.testing.assert_array_equal(columns["paid"], [1200.5, 0, 99.5])
     np.testing.assert_array_equal(columns["count"], [3, 0, 1])
     assert len(columns.notes) == 2
+
+
+def test_a_plus_after_one_amount_is_refused_and_after_all_is_a_sign():
+    with pytest.raises(InputError, match=r'"5000\+" \(line 4\).*or more'):
+        read_losses(b"paid\n120\n3400\n5000+\n75\n")
+    assert read_losses(b"paid\n120+\n3400+\n5000+\n").amount.tolist() == [120, 3400, 5000]
