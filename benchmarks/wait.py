@@ -2,7 +2,7 @@
 
     python benchmarks/wait.py [--released CHECKOUT] [ROW ...]
 
-The rows are command, first, zoo, truncated and aggregate; by default, all. Without a
+The rows are command, first, zoo, scores, truncated and aggregate; by default, all. Without a
 checkout, commit 6be06ce is taken from this repository. Run it on an idle machine.
 """
 
@@ -68,7 +68,8 @@ def aggregate(checkout: Path) -> float:
 ROWS = {
     "command": lambda at: {"`pymc-splice fit --example danish`": fit(at)},
     "first": lambda at: {"The same, on the first run": fit(at, is_first=True)},
-    "zoo": lambda at: in_python(at, DANISH, "risk_table", "tail_scores", "information_criteria"),
+    "zoo": lambda at: in_python(at, DANISH, "risk_table"),
+    "scores": lambda at: in_python(at, DANISH, "tail_scores", "information_criteria"),
     "truncated": lambda at: {"`fit_zoo`, 76,000 claims": in_python(at, TRUNCATED)["`fit_zoo`"]},
     "aggregate": lambda at: {"`pymc-splice aggregate`": aggregate(at)},
 }

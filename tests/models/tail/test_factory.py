@@ -160,6 +160,7 @@ def test_a_bad_rung_is_refused_with_its_cause(options, message):
         ps.tail_model(X, **options)
 
 
+@pytest.mark.filterwarnings("ignore::pymc_splice.FitWarning")
 def test_pairing_deductibles_by_size_keeps_every_rungs_evidence(monkeypatch):
     rng = np.random.default_rng(2)
     deductible = rng.choice([0.2, 0.5, 1.0, 2.0, 4.0], 600)
