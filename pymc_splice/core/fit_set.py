@@ -102,6 +102,9 @@ class FitSet(Priceable):
     @cached_property
     def average(self) -> Ensemble:
         """The average over the models, without their doubts."""
+        return self._plain_average()
+
+    def _plain_average(self) -> Ensemble:
         chances = self.ranked["probability"].sort_values(ascending=False, kind="stable")
         chances = chances[chances > 0]
         if chances.empty:

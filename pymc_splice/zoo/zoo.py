@@ -98,7 +98,7 @@ class Zoo(FitSet, Saveable):
 
     @cached_property
     def average(self) -> Ensemble:
-        average = FitSet.average.func(self)
+        average = self._plain_average()
         return average if self.focus is None else focused(average, self.focus)
 
     @cached_property

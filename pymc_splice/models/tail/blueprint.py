@@ -21,7 +21,8 @@ from pymc_splice.models.tail.rows import condensed
 from pymc_splice.priors.prior import LogNormalPrior, Prior
 
 # A rung needs this many uncensored claims above its cutoff, and this many different amounts.
-FEWEST_ABOVE, _FEWEST_DISTINCT = 8, 3
+FEWEST_ABOVE = 8
+_FEWEST_DISTINCT = 3
 # Of the log of the median excess. It is wide enough to say nothing.
 _SCALE_SPREAD = 3.0
 # The Jeffreys prior of the probability above the cutoff is Beta(JEFFREYS, JEFFREYS).

@@ -29,7 +29,7 @@ _FEWEST_ON_HIGHER = 25
 # A cutoff's weight is (claims above)^_SIZE_POWER exp(score / _TEMPERATURE). The score rests on few
 # claims, so it is tempered; and of two cutoffs that score alike, the lower one knows more.
 _SIZE_POWER, _TEMPERATURE = 1 / 3, 2.0
-TOO_FEW = (
+TOO_FEW: str = (
     f"Too few claims for the tail ladder: a rung needs {FEWEST_ABOVE} uncensored claims, of "
     "several amounts, above the median."
 )

@@ -117,7 +117,7 @@ class Ladder(FitSet, Saveable):
         for _, rung in self.table.groupby("cutoff"):
             draws = np.array([self.members[name].law().quantile(level) for name in rung.index])
             # The floor serves a cutoff whose weight has underflowed.
-            weights = np.repeat(np.maximum(rung["weight"], 1e-300), draws.shape[1]).to_numpy()
+            weights = np.repeat(rung["weight"].clip(1e-300).to_numpy(), draws.shape[1])
             rows.append(interval(draws.ravel(), mass, weights))
         figures = pd.DataFrame(rows, self.by_cutoff.index, ["median", "low", "high"])
         return self.by_cutoff[["claims_above", "weight"]].join(figures)
@@ -125,7 +125,7 @@ class Ladder(FitSet, Saveable):
     @cached_property
     def average(self) -> Ensemble:
         # No one rung stands for the ladder, so the largest claims are set beside all of them.
-        average = FitSet.average.func(self)
+        average = self._plain_average()
         rows = {LADDER_DRAW: evenly(min(_CHECKED, average.size), average.size)[None]}
         whole = Member("the tail ladder", 1.0, Fitted(cast(Blueprint, self), rows, {}))
         return replace(average, of_largest=whole)
