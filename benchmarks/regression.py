@@ -1,9 +1,9 @@
 """Measure the regression: its coverage, held-out loss and speed, and its agreement with NUTS.
 
 python benchmarks/regression.py coverage [--runs 100] [--claims 5000]
-python benchmarks/regression.py holdout [--folds 4] [--files belgian-motor]  (scikit-learn)
-python benchmarks/regression.py eva [--folds 3]
-python benchmarks/regression.py speed [--claims 20000]
+python benchmarks/regression.py holdout [--folds 3] [--files belgian-motor]  (scikit-learn)
+python benchmarks/regression.py eva [--folds 3]  (1 gives only the timed fit)
+python benchmarks/regression.py speed [--claims 1000000]  (without --claims, predicts too)
 python benchmarks/regression.py nuts [--claims 2000]
 """
 
@@ -146,6 +146,11 @@ def show_losses(title, by_fold, levels):
 
 def eva(args):
     frame, levels = pd.read_csv(shared_path("data/eva-2023.csv")), np.array([0.99, 0.999, 0.9999])
+    fit, _ = timed_fit(frame, EVA, missing="impute")
+    quantiles = ps.value_at_risk(ps.predict(fit, frame[::100]), 0.9999, predictive=True)
+    print("0.9999 quantiles of some rows:", quantiles.quantile([0.05, 0.5, 0.95]).data.round())
+    if args.folds < 2:
+        return
     losses, above = {}, 0
     for is_train in folds_of(frame, args.folds):
         train, test = frame[is_train], frame[~is_train]
@@ -160,18 +165,16 @@ def eva(args):
                 above += (test[["Y"]].to_numpy() > quantiles).sum(axis=0)
     show_losses("eva-2023", losses, levels)
     print("Held-out exceedances:", above, "against", (len(frame) * (1 - levels)).round(1))
-    if args.folds > 1:
-        timed_fit(frame, EVA, missing="impute")
 
 
 def timed_fit(frame, formula, **options):
     ps.fit_regression(frame.head(300), formula, random_seed=1, **QUICK, **options)  # Compiles.
-    start = time.process_time()
+    start, clock = time.process_time(), time.perf_counter()
     fit = ps.fit_regression(frame, formula, random_seed=1, progressbar=False, **options)
     seconds, notes = time.process_time() - start, fit["sample_stats"].attrs
     print(
-        f"{len(frame):,} claims: {seconds:.1f} s of one core, least effective size "
-        f"{notes['ess']:.0f}, R-hat {notes['r_hat']:.3f}, {notes['method']} "
+        f"{len(frame):,} claims: {time.perf_counter() - clock:.1f} s, {seconds:.1f} s of "
+        f"processor time, least effective size {notes['ess']:.0f}, R-hat {notes['r_hat']:.3f}, {notes['method']} "
         f"(error {notes['approximation_error']:.2f}). {notes['warning']}"
     )
     return fit, seconds
@@ -181,7 +184,7 @@ def speed(args):
     rng = np.random.default_rng(1)
     fit, _ = timed_fit(simulate(args.claims or 20_000, 17, rng), "loss ~ .")
     new = simulate(100_000, 17, rng)
-    for level in (0.5, 0.99):
+    for level in () if args.claims else (0.5, 0.99):
         start = time.process_time()
         ps.value_at_risk(ps.predict(fit, new), level, predictive=True)
         print(f"The {level} quantile of 100,000 rows: {time.process_time() - start:.1f} s")
@@ -194,7 +197,17 @@ def nuts(args):
     frame = simulate(args.claims or 2000, 2, np.random.default_rng(1))
     fit, seconds = timed_fit(frame, "loss ~ .")
     model = ps.regression(frame, "loss ~ .")
-    stock = pm.sample(500, tune=500, chains=2, cores=1, model=model, random_seed=1, quiet=True)
+    clock = []  # From the first step on, so that compiling is left out.
+    stock = pm.sample(
+        400,
+        tune=400,
+        chains=2,
+        cores=1,
+        model=model,
+        random_seed=1,
+        progressbar=False,
+        callback=lambda **_: clock.append(time.process_time()),
+    )
     names = [name for name in fit["posterior"].data_vars if "score" not in name]
 
     def summary(one):
@@ -203,7 +216,7 @@ def nuts(args):
         return [np.concatenate([np.ravel(part[name]) for name in names]) for part in each]
 
     (mean, sd, ess), (their_mean, their_sd, their_ess) = summary(fit), summary(stock)
-    their_seconds = stock["posterior"].attrs["sampling_time"]
+    their_seconds = clock[-1] - clock[0]
     gaps = abs(mean - their_mean) / np.sqrt(sd**2 / ess + their_sd**2 / their_ess)
     print(
         f"NUTS: {their_seconds:.1f} s without compiling, least effective size "

@@ -42,7 +42,17 @@ def large_claims(rng):
     return claims.assign(incurred=amount.round(1))[amount > table["threshold"]].sort_values("date")
 
 
+def motor(rng, size=3000):
+    """Age and region rescale a claim. Diesel triples only its excess over the 75% quantile."""
+    fuel, age = rng.choice(["petrol", "diesel"], size, p=[0.6, 0.4]), rng.integers(18, 86, size)
+    region, plain = rng.integers(5, size=size), rng.lognormal(0, 1, size)
+    plain += 2 * (fuel == "diesel") * np.maximum(plain - np.exp(0.674), 0)
+    loss = 1000 * plain * np.exp(((age - 55) / 40) ** 2 + 0.15 * (region - 2))
+    columns = {"fuel": fuel, "age": age, "region": np.array(list("ABCDE"))[region]}
+    return pd.DataFrame({"loss": loss.round(2), **columns})
+
+
 if __name__ == "__main__":
-    for simulate in (claims, totals, years, large_claims):
+    for simulate in (claims, totals, years, large_claims, motor):
         table = simulate(np.random.default_rng(1))
         table.to_csv(HERE / f"{simulate.__name__.replace('_', '-')}.csv", index=False)

@@ -1,5 +1,6 @@
 """From a table and formulas to the description of a model."""
 
+import inspect
 from collections.abc import Mapping
 from copy import copy
 from typing import Any
@@ -48,6 +49,10 @@ def make_blueprint(
     **reading: Any,
 ) -> RegressionBlueprint:
     """Check the data and the options, and take the first step of the fit."""
+    for name in reading.keys() - (known := inspect.signature(read_losses).parameters):
+        raise unknown_name(
+            "option", name, [*known, "tail_formula", "tail_share", "tail_spread"][2:]
+        )
     if missing not in MISSING_CHOICES:
         raise unknown_name("choice for missing", missing, MISSING_CHOICES)
     if tail_share is not None and not positive_number("tail_share", tail_share) <= 0.75:
@@ -66,7 +71,9 @@ def make_blueprint(
         raise InputError(f'Name the column of claims, as in "loss ~ {formula.strip("~ ")}".')
     tails = _tail_formulas(tail_formula, main.response, others)
     factors = [factor for one in (main, *tails.values()) for factor in one.factors]
-    names = [name for factor in factors for name in factor.columns]
+    # A number that is only ever a label, as in C(zone), is read as one.
+    as_numbers = {name for f in factors if not f.is_label for name in f.columns}
+    names = {name: None if name in as_numbers else True for f in factors for name in f.columns}
     losses, features, imputer = _read(table, main.response, names, missing, decimal, reading)
     check_enough(without_point_masses(losses), 0)
     if (claims := losses.claims_where(~losses.at_point_mass)) < _FEWEST_CLAIMS:
@@ -116,7 +123,7 @@ def _may_move_the_tail(term: Term, features: pd.DataFrame) -> bool:
 def _read(
     table: Table,
     response: str,
-    names: list[str],
+    names: Mapping[str, bool | None],
     missing: str,
     decimal: str | None,
     reading: Mapping[str, Any],
@@ -126,7 +133,7 @@ def _read(
     # A feature called "number" or "claims" is not the count of a tally.
     count = reading.get("count") or False
     losses = read_losses(table, response, **{**reading, "count": count})
-    features = read_features(table, table.claims_at, dict.fromkeys(names), decimal)
+    features = read_features(table, table.claims_at, names, decimal)
     for name in features.columns[features.isna().all()]:
         raise InputError(f'Column "{name}" is empty. Remove it from the formula.')
     imputer, notes = None, gap_notes(features, "Left out" if missing == "drop" else "Filled in")

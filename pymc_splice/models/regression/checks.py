@@ -14,7 +14,7 @@ from pymc_splice.doubts import Doubt
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.regression.blueprint import RegressionBlueprint
-from pymc_splice.models.regression.effects import has_levels, quantiles_of
+from pymc_splice.models.regression.effects import quantiles_of
 from pymc_splice.models.regression.pilot import share_below
 
 _BLOCK = 50_000
@@ -72,7 +72,7 @@ class Residuals:
 
     def _bands(self, name: str) -> pd.Series:
         column = self.blueprint.features[name]
-        if has_levels(self.blueprint, name) or column.nunique() <= 5:
+        if column.dtype == "category" or column.nunique() <= 5:
             labels = column.map(lambda level: level if isinstance(level, str) else f"{level:.6g}")
             common = labels.value_counts().index[:_MOST_BANDS]
             return labels.astype(object).where(labels.isin(common), "(others)")

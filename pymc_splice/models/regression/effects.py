@@ -86,7 +86,7 @@ def quantile_draws(
 def typical_row(blueprint: RegressionBlueprint) -> dict[str, Any]:
     row, count = {}, blueprint.losses.count
     for name, column in blueprint.features.items():
-        if has_levels(blueprint, str(name)):
+        if column.dtype == "category":
             row[str(name)] = pd.Series(count).groupby(column, observed=True).sum().idxmax()
         else:
             row[str(name)] = quantiles_of(blueprint, str(name), [0.5])[0]
@@ -99,15 +99,9 @@ def quantiles_of(blueprint: RegressionBlueprint, name: str, levels: Any) -> list
     return values[(np.array(levels) * (len(values) - 1)).astype(int)].tolist()
 
 
-def has_levels(blueprint: RegressionBlueprint, name: str) -> bool:
-    codings = blueprint.layout.design.codings.values()
-    is_coded = any(c.levels and c.factor.columns == (name,) and c.factor.is_bare for c in codings)
-    return is_coded or blueprint.features[name].dtype == "category"
-
-
 def _changes(blueprint: RegressionBlueprint, name: str, row: Mapping[str, Any]) -> list[tuple]:
     column = blueprint.features[name]
-    if has_levels(blueprint, name):
+    if column.dtype == "category":
         return [(row[name], level) for level in sorted(column.unique()) if level != row[name]]
     uses = [c for c in blueprint.layout.design.codings.values() if name in c.factor.columns]
     if len(uses) > 1 or any(coding.bends or coding.levels for coding in uses):

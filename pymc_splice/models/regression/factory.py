@@ -86,6 +86,7 @@ def fit_regression(
     missing: str = "refuse",
     draws: int = 500,
     chains: int = 4,
+    cores: int | None = None,
     random_seed: RandomSeed = None,
     progressbar: bool = True,
     log_likelihood: bool = False,
@@ -99,6 +100,8 @@ def fit_regression(
         As for `regression`.
     draws, chains, random_seed, progressbar, log_likelihood
         As for `sample`. Chains that mix slowly run for longer, and are thinned.
+    cores
+        Has no effect, as the chains run together in one process.
 
     Returns
     -------

@@ -108,7 +108,7 @@ class Imputer:
     @classmethod
     def learn(cls, features: pd.DataFrame) -> "Imputer":
         numbers = features.select_dtypes(float)
-        quantiles = numbers.quantile(special.ndtr(_SCORES)).to_dict("list")
+        quantiles = {str(n): c.quantile(special.ndtr(_SCORES)).tolist() for n, c in numbers.items()}
         scores = _normal_scores(numbers, quantiles)
         # Pairwise correlations need not fit together, and one of them may be 1.
         sizes, axes = np.linalg.eigh(np.nan_to_num(pd.DataFrame(scores).corr().to_numpy()))
@@ -123,6 +123,8 @@ class Imputer:
         for name, level in self.levels.items():
             if filled[name].isna().any():
                 filled[name] = filled[name].astype(object).fillna(level).astype("category")
+        if not self.quantiles:
+            return filled
         scores = _normal_scores(features, self.quantiles)
         gaps, correlation = np.isnan(scores), np.array(self.correlation)
         gappy = np.flatnonzero(gaps.any(axis=1))

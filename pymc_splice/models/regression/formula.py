@@ -103,9 +103,9 @@ class Factor:
         return self._tree.args[0]  # type: ignore[attr-defined]
 
     @property
-    def is_bare(self) -> bool:
-        """True if it takes a column as it is."""
-        return isinstance(self._inside, ast.Name | ast.Attribute)
+    def is_label(self) -> bool:
+        """True if it takes a column's values as the names of levels."""
+        return self.role in ("C", "varying") and isinstance(self._inside, ast.Name | ast.Attribute)
 
     @cached_property
     def columns(self) -> tuple[str, ...]:

@@ -13,7 +13,6 @@ from pymc_splice.models.regression.blueprint import regression_of
 from pymc_splice.models.regression.checks import Residuals
 from pymc_splice.models.regression.effects import (
     effects,
-    has_levels,
     quantile_draws,
     quantiles_of,
     typical_row,
@@ -73,7 +72,7 @@ def plot_feature(
     mass = arguments.single("probability", arguments.probabilities, probability)
     if feature not in (typical := typical_row(blueprint)):
         raise unknown_name("feature", feature, typical)
-    if has_levels(blueprint, feature):
+    if blueprint.features[feature].dtype == "category":
         raise InputError(f'Column "{feature}" holds categories. Show it with plot_effects.')
     x = np.unique(quantiles_of(blueprint, feature, np.linspace(0.005, 0.995, 80)))
     draws = quantile_draws(blueprint, fitted, [{**typical, feature: value} for value in x], levels)

@@ -13,7 +13,7 @@ from pymc_splice.doubts import Doubt
 from pymc_splice.models.regression import plots
 from pymc_splice.models.regression.blueprint import RegressionBlueprint
 from pymc_splice.models.regression.checks import Residuals
-from pymc_splice.models.regression.effects import effects, has_levels, quantile_draws
+from pymc_splice.models.regression.effects import effects, quantile_draws
 from pymc_splice.models.regression.layout import PARTS
 from pymc_splice.models.regression.prediction import Prediction
 from pymc_splice.risk import measures
@@ -125,7 +125,7 @@ class RegressionReport(Report):
         numbers = [
             str(name)
             for name, column in blueprint.features.items()
-            if not has_levels(blueprint, str(name)) and column.nunique() > 5
+            if column.dtype != "category" and column.nunique() > 5
         ]
         by_row = [
             ("Effects", partial(plots.plot_effects, fitted, probability=mass), self.effects),

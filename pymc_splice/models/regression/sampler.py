@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import special
+from threadpoolctl import threadpool_limits
 
 from pymc_splice.core.convergence import r_hat_and_ess
 from pymc_splice.core.fitted import Fitted
@@ -19,7 +20,7 @@ from pymc_splice.samplers.point_masses import sample_point_masses
 # The effective sample size to reach, or a quarter of the draws if that is less.
 _ENOUGH = 420
 _LONGEST_SPACING = 16
-# Shorter chains are a quick look, whose worst effective size is mostly noise.
+# Shorter chains are a quick look: they are not lengthened, and their R-hat is mostly noise.
 _JUDGED_DRAWS = 200
 _LARGEST_R_HAT = 1.05
 # A run is not doubled beyond so many evaluations of one row's likelihood; or, while it has
@@ -27,6 +28,8 @@ _LARGEST_R_HAT = 1.05
 _MOST_WORK, _MOST_POLISH = 2e9, 8e8
 
 
+# The matrices are small, so further threads would only spin.
+@threadpool_limits.wrap(limits=1)
 def sample_blueprint(
     blueprint: RegressionBlueprint,
     draws: int,
@@ -56,7 +59,7 @@ def sample_blueprint(
     if losses.point_masses.size:
         values["point_mass"] = sample_point_masses(losses, (chains, draws), rng)[0]
     doubts = []
-    if draws >= _JUDGED_DRAWS and (ess < wanted / 4 or r_hat > _LARGEST_R_HAT):
+    if ess < wanted / 4 or (draws >= _JUDGED_DRAWS and r_hat > _LARGEST_R_HAT):
         text = (
             f"The chains have not mixed: the effective sample size falls to {ess:.0f}, and R-hat "
             f"rises to {r_hat:.2f}. Use more draws or fewer terms, or run pm.sample on the model."

@@ -7,6 +7,7 @@ from pymc_splice.models.regression.building import make_blueprint
 from pymc_splice.models.regression.design import Design
 from pymc_splice.models.regression.features import Imputer
 from pymc_splice.models.regression.formula import ModelFormula
+from pymc_splice.models.regression.prediction import NewRows
 
 
 def design_of(features, text):
@@ -96,6 +97,13 @@ def test_a_missing_number_is_filled_from_the_others_and_a_category_gets_a_level(
     assert np.log(filled["y"][:200]).to_numpy() == pytest.approx(0.8 * x[:200], abs=0.2)
     assert filled["y"][200:].equals(whole["y"][200:])
     assert ((filled["kind"] == "(missing)") == (x > 1)).all()
+
+
+def test_a_numeric_code_is_a_level_when_filled_in_and_when_new(frame):
+    rows = frame.head(200).assign(zone=np.resize([10, 20, 30, np.nan], 200))
+    blueprint = make_blueprint(rows, "loss ~ (1|zone)", missing="impute", body="lognormal")
+    assert blueprint.coords["term"] == [f"1|zone[{z}]" for z in ("(missing)", 10, 20, 30)]
+    assert NewRows.read(blueprint, {"zone": [20, 9000]}).doubts == []
 
 
 def test_dropped_rows_take_their_features_with_them(frame):
