@@ -174,7 +174,8 @@ def timed_fit(frame, formula, **options):
     seconds, notes = time.process_time() - start, fit["sample_stats"].attrs
     print(
         f"{len(frame):,} claims: {time.perf_counter() - clock:.1f} s, {seconds:.1f} s of "
-        f"processor time, least effective size {notes['ess']:.0f}, R-hat {notes['r_hat']:.3f}, {notes['method']} "
+        f"processor time, "
+        f"least effective size {notes['ess']:.0f}, R-hat {notes['r_hat']:.3f}, {notes['method']} "
         f"(error {notes['approximation_error']:.2f}). {notes['warning']}"
     )
     return fit, seconds
