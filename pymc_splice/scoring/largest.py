@@ -159,11 +159,12 @@ def _verdict(name: str, table: pd.DataFrame) -> list[Doubt]:
     rank = surprise.idxmin()
     observed, _, low, high, p_value = table.loc[rank]
     which = "largest claim" if rank == 1 else f"{rank}{'nd' if rank == 2 else 'th'} largest claim"
+    subject = name.capitalize() if name.startswith("the ") else f"The model {name}"
     expected = (
         "" if np.isnan(low) else f", where it expects {amount_text(low)} to {amount_text(high)}"
     )
     text = (
-        f"The model {name} misfits the largest claims: the {which} is {amount_text(observed)}"
+        f"{subject} misfits the largest claims: the {which} is {amount_text(observed)}"
         f"{expected}. Its figures for that part of the tail are likely too "
         f"{'low' if p_value < 0.5 else 'high'}."
     )
