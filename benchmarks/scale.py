@@ -68,7 +68,7 @@ def experience(count: int) -> None:
 # The usual size, and the fit.
 KINDS = {
     "composite": (10_000, lambda count: zoo(claims(count), "*-gpd-*")),
-    "erlang": (2000, lambda count: zoo(claims(count), "mixed_erlang-pareto")),
+    "erlang": (2000, lambda count: zoo(claims(count), "mixed_erlang-pareto-*")),
     "one_parameter": (2000, lambda n: ps.sample(ps.exponential_pareto(claims(n)), **QUIET)),
     "groups": (400, groups),
     "totals": (100, totals),

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
+from numbers import Real
 from typing import Self
 
 import numpy as np
@@ -96,7 +97,11 @@ def _form(law: Law) -> Hashable:
     """Laws of one form can be merged."""
     if isinstance(law, Family | Rescaled | Mergeable):
         return type(law), getattr(law, "form", None)
-    if type(law) is SplicedLaw and np.ndim(law.body.low) == np.ndim(law.tail.high) == 0:
+    if (
+        type(law) is SplicedLaw
+        and isinstance(law.body.low, Real | None)
+        and isinstance(law.tail.high, Real | None)
+    ):
         return law.join, law.body.low, law.tail.high
     return (Capped, law.cap) if isinstance(law, Capped) else id(law)
 

@@ -100,7 +100,8 @@ def pointwise(
 
 def jumps(batch: Batch, rows: ClaimRows) -> np.ndarray:
     """The steps that thresholds put in each row's mean log density. Without them it is smooth."""
-    if np.ndim(threshold := batch.values.get("threshold", 0)) != 1 or not rows.share_a_law:
+    threshold = batch.values.get("threshold")
+    if threshold is None or threshold.ndim != 1 or not rows.share_a_law:
         return np.zeros(len(rows))
     before, after = batch.law.log_density(np.stack([np.nextafter(threshold, 0), threshold]))
     order = np.argsort(threshold)

@@ -116,4 +116,4 @@ def intervals_of(terms: ClaimTerms, losses: Losses) -> tuple[list[Intervals], in
                 groups.append(_OneEnded(points, ends is low, sign))
     if (listed := has_low & has_high).any():
         groups.append(_Listed(low[listed], high[listed], weight[listed]))
-    return groups, np.count_nonzero(listed)
+    return groups, int(listed.sum())
