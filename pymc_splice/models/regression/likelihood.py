@@ -69,7 +69,7 @@ class _Piece(NamedTuple):
     """Rows that were recorded alike. `fixed` is each row input at the point zero."""
 
     matrix: Matrix
-    count: np.ndarray
+    weight: np.ndarray
     fixed: dict[str, np.ndarray]
     terms: list[_Term]
 
@@ -97,7 +97,7 @@ class Likelihood:
         total = np.zeros(len(points))
         for piece, inputs in self._inputs(points):
             for term in piece.terms:
-                total += term.value(inputs) @ piece.count
+                total += term.value(inputs) @ piece.weight
         return np.where(np.isfinite(total), total, -np.inf)
 
     @quietly
@@ -107,14 +107,15 @@ class Likelihood:
         twins = {n: signs for n, signs in splice.moved_by.items() if n != BODY or not splice.floor}
         for piece, inputs in self._inputs(points):
             for term in piece.terms:
-                middle, each = term.value(inputs), {}
-                total += middle @ piece.count
+                middle = term.value(inputs)
+                each: dict[str, Array] = {}
+                total += middle @ piece.weight
                 for name in term.names:
                     if name in twins:
                         each[name] = sum(each[own] * sign for own, sign in twins[name].items())
                     else:
                         ahead = term.value({**inputs, name: inputs[name] + _SHORT_STEP})
-                        each[name] = (ahead - middle) * (piece.count / _SHORT_STEP)
+                        each[name] = (ahead - middle) * (piece.weight / _SHORT_STEP)
                     if name in self.scalars:
                         slope[:, self.scalars.index(name)] += each[name].sum(axis=1)
                     elif np.ndim(each[name]):
@@ -126,15 +127,16 @@ class Likelihood:
         """About the points' mean, with the slope and curvature averaged over them."""
         size = self.layout.size
         maps = {**self.maps, **dict(zip(self.scalars, np.eye(size)[:, None], strict=False))}
-        slope, grams = np.zeros(size), {}
+        slope = np.zeros(size)
+        grams: dict[tuple[str, ...], Array] = {}
         for piece, inputs in self._inputs(points):
-            ones = np.ones((len(piece.count), 1))
+            ones = np.ones((len(piece.weight), 1))
             columns = {name: ones if name in self.scalars else piece.matrix for name in maps}
             for term in piece.terms:
                 for names, each in _differences(term, inputs):
                     # Near the end of a bounded tail, one point's curvature would swamp a mean.
                     average = np.median if len(names) == 2 and len(points) > 1 else np.mean
-                    weight = piece.count * average(np.nan_to_num(each, False, 0, 0, 0), axis=0)
+                    weight = piece.weight * average(np.nan_to_num(each, False, 0, 0, 0), axis=0)
                     if len(names) == 1:
                         slope += (weight @ columns[names[0]]) @ maps[names[0]]
                     else:

@@ -82,7 +82,10 @@ class Prediction(Ensemble):
         for first in range(0, len(self.features), step):
             rows = self.features.iloc[first : first + step]
             source = replace(fitted, blueprint=replace(fitted.blueprint, asked=rows))
-            own = {"members": (replace(member, source=source),), "law_coords": {"row": rows.index}}
+            own: dict[str, Any] = {
+                "members": (replace(member, source=source),),
+                "law_coords": {"row": rows.index},
+            }
             yield _RowBlock(**shared | own)
 
 

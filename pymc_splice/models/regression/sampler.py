@@ -41,7 +41,8 @@ def sample_blueprint(
     layout, losses = blueprint.layout, blueprint.losses
     with progress("Preparing the sampler", show=progressbar):
         likelihood = Likelihood(layout, continuous_rows(losses, layout.design, blueprint.features))
-        runner = Chains.start(likelihood, *map(np.array, blueprint.start), chains, rng)
+        point, log_spread = map(np.array, blueprint.start)
+        runner = Chains.start(likelihood, point, log_spread, chains, rng)
     wanted, spacing = min(_ENOUGH, chains * draws / 4), 1
     state, rate = runner.run(draws, spacing, progressbar=progressbar)
     ess, r_hat = _mixing(values := named_draws(blueprint, state))
