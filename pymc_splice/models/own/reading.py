@@ -105,7 +105,8 @@ def _fitted(
         doubts = [*doubts, Doubt.of_fit("negative_amounts", text)]
     blueprint = replace(blueprint, varying=[*blueprint.varying, "tail_index"])
     by_chain = {name: value.reshape(*shape, *value.shape[1:]) for name, value in values.items()}
-    return Fitted(blueprint, by_chain, {}, doubts)
+    # InferenceData would drop a group without variables, and the doubts with it.
+    return Fitted(blueprint, by_chain, {"draws": np.full(shape[0], shape[1])}, doubts)
 
 
 def _checked_model(model: Any) -> pm.Model:
