@@ -58,10 +58,9 @@ class Basis:
         cls, losses: Losses, years: Any, to_year: int | None, exposure: float | None, recording: str
     ) -> Self:
         own = ClaimRecord.of(losses)
-        if years is None:
-            table, unused = pd.DataFrame({"year": own.year, "reported": own.seen}), ()
-        else:
-            table, unused = read_years(years)
+        if is_inferred := years is None:
+            years = Terms(pd.DataFrame({"year": own.year, "reported": own.seen}), ())
+        table, unused = read_years(years)
         table = _by_year(table)
         to_year = None if to_year is None else whole_number("to_year", to_year, minimum=FIRST_YEAR)
         seen = _observed(table, own.timing, to_year)
@@ -93,7 +92,7 @@ class Basis:
             to_year,
             exposure,
             growth,
-            (*doubts, *_doubts(unused, growth, own if years is None else None)),
+            (*doubts, *_doubts(unused, growth, own if is_inferred else None)),
             assumed,
         )
 
@@ -158,13 +157,10 @@ class Basis:
         arrays = {str(n).removeprefix("loss_"): v.to_numpy() for n, v in data.variables.items()}
         losses = Losses.from_record(facts["losses"], arrays)
         timing = Timing(arrays["start"], arrays["end"], losses.count)
-        yearly = (arrays[name] for name in ("year", "reported", "threshold"))
-        return cls(
-            losses,
-            ClaimRecord.above(losses, timing, *yearly, facts["has_deductibles"]),
-            doubts=doubts_from_record(facts["doubts"]),
-            **{name: arrays[name] for name in _YEARLY} | {name: facts[name] for name in _FACTS},
-        )
+        year, seen, threshold = (arrays[name] for name in ("year", "reported", "threshold"))
+        record = ClaimRecord.above(losses, timing, year, seen, threshold, facts["has_deductibles"])
+        rest = {name: (facts | arrays)[name] for name in (*_YEARLY, *_FACTS)}
+        return cls(losses, record, doubts=doubts_from_record(facts["doubts"]), **rest)
 
 
 _YEARLY = ("exposure", "development", "indexed", "lag")
@@ -234,9 +230,8 @@ def _above(losses: Losses, threshold: np.ndarray, timing: Timing) -> Losses:
         )
         refuse(below, losses.amount, "below the threshold of the year", remedy)
     truncation = (np.maximum(losses.truncation_low, threshold), losses.truncation_high)
-    record = losses.to_record() | {"truncation": truncation}
-    labels = {"group": losses.group, "date": losses.date}
-    return Losses(losses.amount, count=losses.count, upper=upper, **record, **labels)
+    more: dict[str, Any] = {"truncation": truncation, "group": losses.group, "date": losses.date}
+    return Losses(losses.amount, count=losses.count, upper=upper, **losses.to_record() | more)
 
 
 def _indexed(

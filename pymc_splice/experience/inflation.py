@@ -68,7 +68,7 @@ class Inflation:
     def _uncertain(cls, prior: Prior, source: str, basis: Basis, trend: bool) -> Self:
         axis = Axis(prior)
         ends = axis.value(axis.edges[np.searchsorted(np.cumsum(axis.mass), [1e-7, 1 - 1e-7])])
-        rates = np.linspace(*np.clip(ends, -_LARGEST_RATE, _LARGEST_RATE), _GRID)
+        rates = np.linspace(max(ends[0], -_LARGEST_RATE), min(ends[1], _LARGEST_RATE), _GRID)
         sizes, counts = np.transpose([_scores(basis, rate) for rate in rates])
         fine = np.linspace(rates[0], rates[-1], _FINE_GRID)[1:-1]
         # The counts only help to place the centre. The joint posterior weighs them properly.

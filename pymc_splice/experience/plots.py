@@ -1,5 +1,7 @@
 """Plots of years of experience."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -21,7 +23,7 @@ def plot_counts(experience: Experience, *, ax: Axes | None = None) -> Axes:
         The axes to draw on. By default, those of a new figure.
     """
     years, ax = experience.years, year_axes(ax, "claims")
-    band = {"color": canvas.FIT_COLOUR, "alpha": 0.22, "label": "90% range"}
+    band: dict[str, Any] = {"color": canvas.FIT_COLOUR, "alpha": 0.22, "label": "90% range"}
     ax.bar(years.index, years["high"] - years["low"], 0.7, years["low"], **band)
     ends = (years.index - 0.35, years.index + 0.35)
     ax.hlines(years["expected"], *ends, color=canvas.FIT_COLOUR, label="expected")
@@ -44,7 +46,9 @@ def plot_adjusted_claims(experience: Experience, *, ax: Axes | None = None) -> A
     # Spread sideways, so that a year's claims do not hide each other.
     claims["time"] = claims["year"] + np.random.default_rng(0).uniform(-0.3, 0.3, len(claims))
     for is_open, own in claims.groupby("censored"):
-        style = {"marker": "^", "label": "at least"} if is_open else {"label": "claims"}
+        style: dict[str, Any] = (
+            {"marker": "^", "label": "at least"} if is_open else {"label": "claims"}
+        )
         ax.plot(own["time"], own["adjusted"], **canvas.CLAIM_POINTS | style)
     threshold = experience.years["adjusted_threshold"].loc[lambda amounts: amounts > 0]
     if len(threshold):

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -250,6 +250,6 @@ class PriceReport(Report):
 
 def _terms(layer: Treaty) -> str:
     """The annual terms that differ from their defaults."""
-    own = ((term.name, getattr(layer, term.name), term.default) for term in fields(layer)[2:])
-    given = {name: value for name, value, default in own if not np.array_equal(value, default)}
+    plain = asdict(Treaty(layer.retention, layer.limit))
+    given = {k: v for k, v in asdict(layer).items() if not np.array_equal(v, plain[k])}
     return "; ".join(f"{name.replace('_', ' ')} {value}" for name, value in given.items())
