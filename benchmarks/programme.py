@@ -92,7 +92,7 @@ def speed(python, peer_draws):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer", help="a Python that has gemact")
-    parser.add_argument("--peer-draws", type=int, default=20, help="how many draws the peer prices")
+    parser.add_argument("--peer-draws", type=int, default=10, help="how many draws the peer prices")
     args = parser.parse_args()
     if args.peer:
         agreement(args.peer)
