@@ -40,12 +40,19 @@ def test_a_stored_notebook_is_ready_to_hand_out(path):
     code = code_of(notebook)
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     assert count_pictures(notebook) >= 2
-    assert "## Exercises" in notebook.cells[-1].source
     assert not [output for output in outputs_of(notebook) if output.output_type == "error"]
     assert not complaints(notebook)
     assert "widgets" not in notebook.metadata
     assert not any(cell.metadata for cell in notebook.cells)  # where timestamps are kept
     assert path.stat().st_size < 500_000
+
+
+@each_notebook
+def test_a_notebook_goes_from_its_question_to_its_answer_and_two_exercises(path):
+    cells = [cell.source for cell in nbformat.read(path, as_version=4).cells]
+    assert re.search(r"\*\*[^*]+\?\*\*", cells[0])
+    assert "## The answer" in "".join(cells[-3:])
+    assert re.findall(r"(?m)^(\d)\. ", cells[-1].partition("## Exercises")[2]) == ["1", "2"]
 
 
 @pytest.mark.examples
