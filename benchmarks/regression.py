@@ -2,7 +2,7 @@
 
 python benchmarks/regression.py coverage [--runs 100] [--claims 5000]
 python benchmarks/regression.py holdout [--folds 3] [--files belgian-motor]  (scikit-learn)
-python benchmarks/regression.py eva [--folds 3]  (1 gives only the timed fit)
+python benchmarks/regression.py eva
 python benchmarks/regression.py speed [--claims 1000000]  (without --claims, predicts too)
 python benchmarks/regression.py nuts [--claims 2000]
 """
@@ -145,26 +145,10 @@ def show_losses(title, by_fold, levels):
 
 
 def eva(args):
-    frame, levels = pd.read_csv(shared_path("data/eva-2023.csv")), np.array([0.99, 0.999, 0.9999])
+    frame = pd.read_csv(shared_path("data/eva-2023.csv"))
     fit, _ = timed_fit(frame, EVA, missing="impute")
     quantiles = ps.value_at_risk(ps.predict(fit, frame[::100]), 0.9999, predictive=True)
     print("0.9999 quantiles of some rows:", quantiles.quantile([0.05, 0.5, 0.95]).data.round())
-    if args.folds < 2:
-        return
-    losses, above = {}, 0
-    for is_train in folds_of(frame, args.folds):
-        train, test = frame[is_train], frame[~is_train]
-        for method, formula, tail in (
-            ("ours", EVA, None),
-            ("plain scale model", EVA, "~ 1"),
-            ("no features", "Y ~ 1", None),
-        ):
-            quantiles = ours(train, test, formula, levels, tail_formula=tail, missing="impute")
-            losses.setdefault(method, []).append(pinball(test["Y"], quantiles, levels))
-            if method == "ours":
-                above += (test[["Y"]].to_numpy() > quantiles).sum(axis=0)
-    show_losses("eva-2023", losses, levels)
-    print("Held-out exceedances:", above, "against", (len(frame) * (1 - levels)).round(1))
 
 
 def timed_fit(frame, formula, **options):
