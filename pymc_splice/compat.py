@@ -118,7 +118,7 @@ def has_wrong_wald_cdf() -> bool:
 
 def lookups_in(node: "Apply | None") -> list[tuple[Any, int, Any]]:
     """For a node such as `effects[group]`: the table, and each axis with its vector of indices."""
-    if not type(getattr(node, "op", None)).__name__.startswith("AdvancedSubtensor"):
+    if node is None or not type(node.op).__name__.startswith("AdvancedSubtensor"):
         return []
     table, *indices = node.inputs
     if (places := getattr(node.op, "idx_list", None)) is not None:

@@ -1,5 +1,7 @@
 """Turn array-likes into columns, with errors that point at the bad values."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,7 +12,7 @@ _SHOWN = 3
 MOST_CLAIMS = 2**53
 
 
-def as_column(name: str, values: ArrayLike | None, count: int | None = None) -> np.ndarray:
+def as_column(name: str, values: Any, count: int | None = None) -> np.ndarray:
     """A fresh one-dimensional float array. With a count, one number stands for every claim."""
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(float), np.nan)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -147,7 +147,7 @@ def _labels(group: Any, count: int) -> tuple[list[Label], list[Label]]:
     return claim_labels, sorted(set(claim_labels), key=lambda x: (isinstance(x, str), x))
 
 
-def _is_table(given: Any, claim_labels: list[Label]) -> bool:
+def _is_table(given: Any, claim_labels: list[Label]) -> TypeGuard[Mapping]:
     """True for values keyed by label. A Series may instead be a column, with one value a claim."""
     if isinstance(given, pd.Series):
         keys = set(map(_plain, given.index))

@@ -15,7 +15,7 @@ from pymc_splice.priors.space import PriorSpace
 from pymc_splice.risk.layers import layer_cost
 
 # How the log of the mean total moves with the coordinate of a variable in each role.
-_SIGNS = {Role.SCALE: 1.0, Role.LOG_SCALE: 1.0, Role.RATE: -1.0}
+_SIGNS: dict[Role | None, float] = {Role.SCALE: 1.0, Role.LOG_SCALE: 1.0, Role.RATE: -1.0}
 _LARGEST_SHIFT = 50.0
 
 
