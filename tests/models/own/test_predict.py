@@ -18,9 +18,9 @@ PERILS = ["fire", "flood", "storm", "hail"]  # Hail has no claims.
 
 def fit_of(**variables):
     """Two chains of independent draws, each within 1% of a given value."""
-    posterior = xr.Dataset()
+    posterior, rng = xr.Dataset(), np.random.default_rng(1)
     for name, value in variables.items():
-        draws = np.asarray(value) * RNG.uniform(0.99, 1.01, (2, 150, *np.shape(value)))
+        draws = np.asarray(value) * rng.uniform(0.99, 1.01, (2, 150, *np.shape(value)))
         posterior[name] = (["chain", "draw", *(f"{name}{j}" for j in range(np.ndim(value)))], draws)
     return make_fit({"posterior": posterior})
 
