@@ -20,6 +20,8 @@ smartquotes_action = "D"  # Quotation marks stay straight, to be copied into cod
 templates_path = ["templates"]
 exclude_patterns = ["templates", "_build"]
 html_theme = "furo"
+html_static_path = ["static"]
+html_css_files = ["manual.css"]
 html_title = f"pymc-splice {release}"
 
 default_role = "py:obj"
