@@ -41,8 +41,8 @@ _ABC_CAUTION = (
 )
 _RISK_CAPTION = (
     "The value at risk is a quantile, and the tail value at risk is the mean beyond it. The "
-    "predictive figure has the uncertainty folded in. Without a limit, any chance of an infinite "
-    "mean makes it infinite."
+    "predictive figure allows for the uncertainty in one number. With no limit, it is shown as "
+    "infinite once the chance of an infinite mean reaches 1%."
 )
 
 
