@@ -7,6 +7,7 @@ only on its own side of the threshold, so one guard serves them all.
 from collections.abc import Callable
 from copy import copy
 from functools import partial
+from typing import cast
 
 import numpy as np
 import pytensor.tensor as pt
@@ -86,7 +87,8 @@ class _LeanSplice(SplicedLaw):
         x, threshold, body, tail = TENSOR.asarray(x), self.threshold, self.body, self.tail
         is_body = x < threshold
         is_outside = (x <= 0) if body.low is None else (x < body.low)
-        is_outside |= x >= getattr(tail.law, "family", tail.law).end
+        family = tail.law.family if isinstance(tail.law, _Unguarded) else cast(Family, tail.law)
+        is_outside |= x >= family.end
         if tail.high is not None:
             is_outside |= x > tail.high
         # A harmless stand-in on the other side keeps NaN out of the gradient.

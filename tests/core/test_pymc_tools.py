@@ -198,5 +198,7 @@ def test_pymc_gives_reversible_jump_the_whole_hierarchy_and_only_what_it_can_mov
         steps, selected = assign_step_methods(changed)
         quick = {"compile_kwargs": SMC["compile_kwargs"]}
         step = pm.sampling.mcmc.instantiate_steppers(changed, steps, selected, **quick)
-        assert set(pm.CompoundStep(np.atleast_1d(step)).vars) == set(changed.value_vars)
+        assert set(pm.step_methods.compound.CompoundStep(np.atleast_1d(step)).vars) == set(
+            changed.value_vars
+        )
         assert isinstance(step, ps.ReversibleJump) == (changed is model)

@@ -68,7 +68,7 @@ class ReversibleJump(BlockedStep):
     _state_class = StepMethodState
 
     def __new__(cls, *args: Any, **options: Any) -> Any:
-        model, given = options.get("model"), options.get("vars")
+        model, given = pm.modelcontext(options.get("model")), options.get("vars")
         if options.get("initial_point") is None or not given or unchanged_blueprint(model):
             return super().__new__(cls, *args, **options)
         # pm.sample has assigned these by their marks. What this step cannot move goes back.

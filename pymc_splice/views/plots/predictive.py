@@ -96,8 +96,8 @@ def _sampled(groups: dict[str, Any], name: str | None) -> tuple[Any, ...]:
     observed = np.sort(groups["observed_data"][name].to_numpy().ravel())[::-1]
     if not observed[0] > 0:
         raise InputError(f"No value of {name!r} is above zero, so log axes can show none.")
-    drawn = with_draw_dims(groups["posterior_predictive"])[name].transpose(*DRAW_DIMS, ...)
-    drawn = drawn.to_numpy().reshape(-1, observed.size)
+    labelled = with_draw_dims(groups["posterior_predictive"])[name].transpose(*DRAW_DIMS, ...)
+    drawn = labelled.to_numpy().reshape(-1, observed.size)
     drawn = -np.sort(-drawn[:: max(1, len(drawn) // _REPLICATES)], axis=1)
     ranks = _ranks(observed.size)
     shown = np.unique(np.geomspace(1, np.count_nonzero(observed > 0), 800).round().astype(int))

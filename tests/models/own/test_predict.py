@@ -197,3 +197,14 @@ def test_errors_say_what_to_do(hierarchy):
     ]:
         with pytest.raises(ps.InputError, match=message):
             call()
+
+
+def test_the_predictive_plot_takes_pymcs_own_predictions():
+    drawn = xr.Dataset({"y": (("chain", "draw", "row"), np.tile(2 * CLAIMS, (2, 5, 1)))})
+    seen = xr.Dataset({"y": ("row", CLAIMS)})
+    ax = ps.plots.plot_predictive_check(
+        make_fit({"posterior_predictive": drawn, "observed_data": seen})
+    )
+    assert ax.get_xscale() == ax.get_yscale() == "log"
+    assert ax.lines[0].get_xdata()[0] == 2 * ax.lines[-1].get_xdata()[0] == 2 * CLAIMS.max()
+    plt.close("all")
