@@ -134,10 +134,11 @@ class Ensemble(Priceable):
     def contradictions(self) -> list[Doubt]:
         """What the claims themselves say against the posterior medians of a few quantiles."""
         source = self.members[0].source
-        if not self.law_coords:
-            checked = {} if self.losses is None else {"": self.losses}
-        else:
-            checked = source.blueprint.losses_by_law() if isinstance(source, Fitted) else {}
+        checked: Mapping[str, Losses | None] = {}
+        if not self.law_coords and self.losses is not None:
+            checked = {"": self.losses}
+        elif self.law_coords and isinstance(source, Fitted):
+            checked = source.blueprint.losses_by_law()
         if not checked:
             return []
         each = zip(checked.items(), self.median_quantiles().reshape(-1, len(LEVELS)), strict=True)
@@ -257,7 +258,7 @@ class Ensemble(Priceable):
         if (draws, least) not in self._laws:
             batches = self.weighted(draws or max(_ZOO_DRAWS, self.size), least=least)
             atoms = [] if self.losses is None else self.losses.point_masses.tolist()
-            atoms += {member.cap for member in self.members} - {np.inf}
+            atoms.extend({member.cap for member in self.members} - {np.inf})
             self._laws[draws, least] = PredictiveLaw(batches, self.law_shape, atoms)
         return self._laws[draws, least]
 

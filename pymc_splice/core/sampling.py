@@ -1,5 +1,7 @@
 """Sample any model by the fastest method that is right for it."""
 
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from pymc.backends.base import MultiTrace
 
 from pymc_splice.compat import Fit, chains_of, compile_options, groups_of, make_fit
 from pymc_splice.core.blueprint import kind_of
+from pymc_splice.core.ensemble import Ensemble
 from pymc_splice.core.fitted import doubt_attrs, doubts_in, with_one_entry_a_claim
 from pymc_splice.core.seal import current_blueprint
 from pymc_splice.core.untuned import untuned_doubts
@@ -86,6 +89,8 @@ def sample(
         rng = np.random.default_rng(seed)
         with progress(f"Sampling {blueprint.name}", show=progressbar):
             fitted = blueprint.sample(draws=draws, chains=chains, rng=rng, **options)
+            with suppress(InputError):  # A kind with no single law of a claim checks itself.
+                fitted = replace(fitted, doubts=tuple(Ensemble.of(fitted).all_doubts))
             groups = fitted.to_groups(log_likelihood=log_likelihood)
     else:
         settings = {"chains": chains, "cores": cores or 1, "progressbar": progressbar, **options}

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from numbers import Real
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 
@@ -102,7 +102,7 @@ def _form(law: Law) -> Hashable:
         and isinstance(law.body.low, Real | None)
         and isinstance(law.tail.high, Real | None)
     ):
-        return law.join, law.body.low, law.tail.high
+        return cast(Hashable, (law.join, law.body.low, law.tail.high))
     return (Capped, law.cap) if isinstance(law, Capped) else id(law)
 
 

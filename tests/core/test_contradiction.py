@@ -61,3 +61,8 @@ def test_a_report_opens_with_it(posterior):
     html = report.page.to_html()
     assert html.count("The claims contradict") == 1
     assert html.index("The claims contradict") < html.index("One claim in")
+
+
+def test_sampling_a_hopeless_model_warns_of_it_first():
+    with pytest.warns(ps.FitWarning, match="^The claims contradict this fit"):
+        ps.sample(ps.single(CLAIMS, "exponential"), 100, random_seed=1, progressbar=False)

@@ -113,12 +113,15 @@ class TailBlueprint(ClaimsBlueprint):
 
     def to_record(self) -> dict[str, Any]:
         own = {"family": self.family.name, "cutoff": self.cutoff, "body": asdict(self.histogram)}
+        own["body_of"] = _signature(self.losses)
         return own | self.record_with(self.priors, {})
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
         histogram = Histogram(**{name: tuple(column) for name, column in record["body"].items()})
         losses, (priors, _) = cls.losses_from(record, arrays), cls.priors_from(record)
+        if record.get("body_of") not in (None, _signature(losses)):  # pm.set_data replaced them.
+            histogram = TailClaims(losses).histogram([record["cutoff"]])
         return cls(losses, tail_family(record["family"]), record["cutoff"], histogram, priors)
 
     def law(self, values: Mapping[str, np.ndarray]) -> Law:
@@ -151,3 +154,8 @@ class TailBlueprint(ClaimsBlueprint):
             raise InputError(f"A tail model's sampler has no option {min(options)!r}.")
         rows = TailClaims(self.losses).rows(self.histogram)
         return RungSampler(self, rows).sample(draws, chains, rng).fitted
+
+
+def _signature(losses: Losses) -> list[float]:
+    """Enough to tell the claims of a histogram from others."""
+    return [len(losses), *losses.ordered[[0, len(losses) // 4, len(losses) // 2, -1]].tolist()]

@@ -170,3 +170,11 @@ def test_pairing_deductibles_by_size_keeps_every_rungs_evidence(monkeypatch):
     monkeypatch.setattr("pymc_splice.models.tail.rows._MOST_PAIRS", 0)
     for name, paired in ps.fit_tail(losses, **options).members.items():
         assert paired.evidence.value == pytest.approx(plain.members[name].evidence.value, abs=0.02)
+
+
+def test_a_fit_to_replaced_claims_takes_their_histogram():
+    old = unchanged_blueprint(ps.tail_model(X, cutoff=CUTOFF))
+    claims = np.where(X < CUTOFF, (X + CUTOFF) / 2, X)
+    new = type(old).from_record(old.to_record(), {"loss": claims})
+    assert new.histogram == unchanged_blueprint(ps.tail_model(claims, cutoff=CUTOFF)).histogram
+    assert new.histogram != old.histogram
