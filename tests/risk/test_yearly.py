@@ -130,7 +130,12 @@ def test_an_infinite_mean_outside_the_chosen_draws_is_not_lost(posterior, zoo_of
     heavy = posterior("lomax", -30.0, body_alpha=0.9, body_scale=1.0)
     zoo = zoo_of(posterior("exponential", body_rate=1.0), heavy)
     year = aggregate_loss(zoo, claims_per_year=10, treaty=Treaty(2), draws=2)
-    assert np.isinf(year.summary([0.9]).loc["mean"]).tolist() == [True, True, False]
+    summary = year.summary([0.9])
+    means = [year.mean(part, predictive=True) for part in summary.columns]
+    assert np.isinf(means).tolist() == [True, True, False]
+    # The table is given a finite mean, with the chance of an infinite one beside it.
+    assert (summary.loc["infinite_mean_probability"] > 0).tolist() == [True, True, False]
+    assert summary.loc["mean", "gross"] == pytest.approx(10)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ import pandas as pd
 from pymc_splice import __version__
 from pymc_splice.files import atomic_write
 from pymc_splice.views.report.charts import Chart
-from pymc_splice.views.report.tables import format_number, with_named_index
+from pymc_splice.views.report.tables import MISSING, format_number, with_named_index
 
 _LONG_TEXT = 40
 
@@ -60,7 +60,9 @@ class PageTable:
         lines: list[list[str]] = []
         for column in self.columns():
             if column.kind != "prose" or not lines:
-                texts = [column.heading, *(cell.text for cell in column.cells[: self.rows_shown])]
+                shown = (cell.text for cell in column.cells[: self.rows_shown])
+                # Not every terminal can show the dash.
+                texts = [column.heading, *("" if text == MISSING else text for text in shown)]
                 pad = str.rjust if column.kind == "number" else str.ljust
                 lines.append([pad(text, max(map(len, texts))) for text in texts])
         return "\n".join("  ".join(line).rstrip() for line in zip(*lines, strict=True))

@@ -199,10 +199,12 @@ def test_inconsistent_recording_is_refused(options, message):
         ps.single(ps.Losses(CLAIMS, **options), "gamma")
 
 
-def test_new_amounts_for_rounded_claims_are_refused_and_not_ignored():
+def test_new_amounts_for_rounded_claims_are_heeded():
     model = ps.single(ps.Losses(CLAIMS.round(1), resolution=0.1), "exponential")
-    with (
-        warnings.catch_warnings(action="ignore"),
-        pytest.raises(ps.InputError, match="factory again"),
-    ):
-        pm.observe(model, {"loss": 10 * CLAIMS}).logp()
+    new = (10 * CLAIMS).round(1)
+    with warnings.catch_warnings(action="ignore"):
+        changed = pm.observe(model, {"loss": new})
+    (value,) = changed.value_vars
+    found = changed.observedlogp.eval({value: np.log(0.02)}, mode="FAST_COMPILE")
+    law = stats.expon(scale=50)
+    assert found == pytest.approx(np.log(law.sf(new - 0.05) - law.sf(new + 0.05)).sum())
