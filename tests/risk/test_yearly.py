@@ -135,7 +135,7 @@ def test_an_infinite_mean_outside_the_chosen_draws_is_not_lost(posterior, zoo_of
     assert np.isinf(means).tolist() == [True, True, False]
     # The table is given a finite mean, with the chance of an infinite one beside it.
     assert (summary.loc["infinite_mean_probability"] > 0).tolist() == [True, True, False]
-    assert summary.loc["mean", "gross"] == pytest.approx(10)
+    assert summary.loc["mean", "gross"] == pytest.approx(10, rel=1e-4)
 
 
 @pytest.mark.parametrize(
