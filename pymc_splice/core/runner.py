@@ -111,9 +111,11 @@ def _warm_up(job: FitJob, news: list[str]) -> None:
     """Load the kernels from Numba's cache on disk, or announce that they must be compiled."""
     from numba.core import event
 
+    speaker = os.getpid()
+
     class FirstCompilation(event.Listener):
         def on_start(self, event: Any) -> None:
-            while news:
+            while news and os.getpid() == speaker:  # A forked process would say it again.
                 tell(news.pop())
 
         def on_end(self, event: Any) -> None:

@@ -71,9 +71,9 @@ def _where_not_empty(method: str) -> Callable[..., Array]:
     def figure(law: Law, low: Array | None, high: Array | None) -> Array:
         if not isinstance(law, Family) or low is None or high is None:
             return getattr(law, method)(low, high)
-        is_empty, *_ = np.broadcast_arrays(np.atleast_1d(low >= high), *law.values)
+        is_empty: Array = np.broadcast_arrays(np.atleast_1d(low >= high), *law.values)[0]
         result = np.full(is_empty.shape, -np.inf)
-        if (places := np.flatnonzero(~is_empty.reshape(-1, result.shape[-1]).all(axis=0))).size:
+        if (places := np.flatnonzero(~is_empty.reshape(-1, is_empty.shape[-1]).all(axis=0))).size:
             few = type(law)(*(_at(places, v) for v in law.values), start=_at(places, law.start))
             result[..., places] = getattr(few, method)(_at(places, low), _at(places, high))
         return result

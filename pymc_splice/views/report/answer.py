@@ -22,6 +22,8 @@ def heaviness(figures: ClaimFigures, row: pd.Series) -> str:
         )
         if index >= 0.25:
             text += f" Far out, a claim twice as large is {2 ** (1 / index):.1f} times as rare."
+    elif index < 0:
+        text = f"The claims most likely have an upper end: the tail index is {estimate(row)}."
     else:
         text = (
             "The tail is most likely lighter than any Pareto's, as a lognormal or a gamma tail "
