@@ -200,7 +200,7 @@ class Losses:
             upper=self._stated_upper[rows],
             truncation=(self.truncation_low[rows], self.truncation_high[rows]),
             resolution=self.resolution,
-            point_masses=np.intersect1d(self.point_masses, amount[counts > 0]),
+            point_masses=amount[self.at_point_mass[rows] & (counts > 0)],
             group=None if self.group is None else self.group[rows],
             date=None if self.date is None else self.date[rows],
             name=self.name,

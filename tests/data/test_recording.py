@@ -83,3 +83,11 @@ def test_point_masses_never_take_all_the_claims():
 def test_an_unknown_choice_is_refused():
     with pytest.raises(ps.InputError, match="stated"):
         recorded(ps.Losses(SMOOTH), "state")
+
+
+def test_a_heap_may_equal_the_limit_of_censored_claims():
+    amounts, censored = np.r_[HEAPED, np.full(5, 1204.0)], np.arange(1255) >= 1250
+    losses = recorded(ps.Losses(amounts, censored=censored)).losses
+    assert losses.point_masses.tolist() == [602, 1204]
+    rest = losses.select(~losses.at_point_mass)
+    assert not rest.point_masses.size and rest.claims_where(rest.censored) == 5
