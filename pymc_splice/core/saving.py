@@ -52,7 +52,7 @@ def unnested(prefix: str, groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Data
 
 @progress("Saving")
 def save(result: Fit | Saveable, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write one model's fit, a `Zoo` or `Segments` to a netCDF file.
+    """Write one model's fit, or a set of fits such as a `Zoo`, to a netCDF file.
 
     Parameters
     ----------
@@ -112,7 +112,10 @@ def load(path: str | os.PathLike[str]) -> Any:
 def _fit_to_groups(fit: Fit) -> dict[str, xr.Dataset]:
     groups = {name: data for name, data in groups_of(fit).items() if ON_REQUEST not in data.attrs}
     if "posterior" not in groups:
-        raise InputError(f"Only a fit, a Zoo or Segments can be saved, not a {type(fit).__name__}.")
+        raise InputError(
+            f"Only a fit or a set of fits can be saved, not a {type(fit).__name__}. "
+            "Save the fit that it came from."
+        )
     stats = groups.get("sample_stats")
     if stats is not None and any(variable.dtype == object for variable in stats.values()):
         # Stock SMC's ragged lists of stages have no place in netCDF. Its evidences do.
