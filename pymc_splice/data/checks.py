@@ -34,7 +34,7 @@ def as_column(name: str, values: Any, count: int | None = None) -> np.ndarray:
     if column.ndim != 1:
         raise InputError(f"{name} must be one column of numbers, but has shape {column.shape}.")
     if count is not None and len(column) != count:
-        raise InputError(f"{name} has {len(column)} values for {count} claims. Give one a claim.")
+        raise InputError(f"{name} has {len(column)} values for {count} claims. Give one for each.")
     return column
 
 

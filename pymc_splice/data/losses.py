@@ -353,5 +353,5 @@ def _labels(
         return None
     column = np.array(labels)
     if column.shape != (count,):
-        raise InputError(f"{name} has {column.size} values for {count} claims. Give one a claim.")
+        raise InputError(f"{name} has {column.size} values for {count} claims. Give one for each.")
     return column[held]

@@ -125,7 +125,7 @@ def _per_period(name: str, values: ArrayLike, periods: int) -> np.ndarray:
     column = as_column(name, np.full(periods, values) if np.ndim(values) == 0 else values)
     if len(column) != periods:
         raise InputError(
-            f"{name} has {len(column)} values for {periods} totals. Give one a period."
+            f"{name} has {len(column)} values for {periods} totals. Give one for each."
         )
     return column
 

@@ -15,26 +15,38 @@ from pymc_splice.data.reading.table import Column, Table, quoted
 from pymc_splice.errors import InputError
 
 ROUND_END = r"(000|999)$"
-_UNDER = r"(?:<=?|≤|under|below|less than|up ?to|bis(?: unter| zu)?|unter|moins de|jusqu'à)"
-_OVER = r"(?:>=?|≥|over|above|(?:more|greater) than|at least|from|between|über|ab|von|plus de|de)"
-_AND_OVER = r"(?:\+|plus|(?:(?:and|or|&|und|et) ?)?(?:over|above|more|up|greater|higher|mehr|plus))"
+_UNDER = (
+    r"(?:<=?|≤|under|below|less than|not exceeding|up ?to|bis(?: unter| zu)?|unter|moins de|"
+    r"jusqu'à)"
+)
+_OVER = (
+    r"(?:>=?|≥|over|above|(?:more|greater) than|exceeding|in excess of|at least|from|between|"
+    r"über|ab|von|plus de|de)"
+)
+_TO = r"(?:-|~|\.\.+|to|through|thru|and|but|bis|à)"
+_AND_OVER = (
+    r"(?:\+|plus|(?:(?:and|or|&|und|et) ?)?(?:over|above|more|up|greater|higher|mehr|plus)|以上)"
+)
 _FORMS = [
     re.compile(form, re.IGNORECASE)
     for form in (
         r"[\[(\]](?P<low>.+?)(?:, |;|,(?![0-9]{3}\b))(?P<high>.+)[\])\[]",
         r"[\[(\]](?P<low>[^,]+),(?P<high>[^,]+)[\])\[]",
         r"(?P<low>.+?)(?:<=?|≤) ?[a-z]+ ?(?:<=?|≤)(?P<high>.+)",
-        rf"{_OVER}?(?P<low>.+?)(?:(?:-|~|\.\.+|to|and|but|bis|à) ?{_UNDER}?|{_UNDER})(?P<high>.+)",
+        rf"{_OVER}?(?P<low>.+?)(?:{_TO} ?{_UNDER}?|{_UNDER})(?P<high>.+)",
         rf"{_UNDER}(?P<high>.+)",
         r"(?P<high>.+?)(?:or|and|&) (?:less|under|below|lower)",
         rf"{_OVER}(?P<low>.+)",
-        rf"(?P<low>.+?)(?:- ?)?{_AND_OVER}",
+        rf"(?P<low>.+?)(?:(?:- ?)?{_AND_OVER}|-)",
     )
 ]
+# Such as "a. " or "01: ", which keeps a pivot table's bands in order.
+_SORT_KEY = re.compile(r"^(?:[A-Za-z]|[0-9]{1,2})[.:)] ")
 _OPEN_END = re.compile(rf"{_AND_OVER}|{_OVER}|{_UNDER}", re.IGNORECASE)
 _SUFFIX = re.compile(r"(?i)(?<=[0-9]) ?(?:(k|thousand|tsd)|(m|mn|mio|million)|(bn|billion))\b\.?")
 _LOW_NAME = re.compile("from|lower|low|min|minimum|start|von|ab|de|untergrenze")
 _HIGH_NAME = re.compile("to|upper|high|max|maximum|end|bis|a|obergrenze")
+_END_NAME = re.compile(rf"(?:\w+ )?(?:{_UNDER}|{_OVER})|to|(?:lower|upper)(?: \w+)?")
 
 
 class _End(NamedTuple):
@@ -56,6 +68,11 @@ def band_columns(table: Table, taken: Sequence[Column]) -> tuple[Column, Column]
                 found[side].append(column)
     low, high = found.values()
     return (low[0], high[0]) if len(low) == len(high) == 1 and low != high else None
+
+
+def names_one_end(column: Column) -> bool:
+    """True for a name such as "up to", "from" or "upper bound"."""
+    return bool(_END_NAME.fullmatch(" ".join(words(column.name))))
 
 
 def is_band(cell: str) -> bool:
@@ -106,7 +123,23 @@ def parse_bands(
             f"The band {quoted(lower.texts(doubtful[:1])[0])} ({table.where(doubtful[:1])}) can be "
             "read two ways. Write the unit at both ends, as in 1k - 5k, or write the zeros out."
         )
+    _refuse_nested(table, lower, starts, stops)
     return np.where(np.isnan(stops), np.nan, starts), stops, decimal
+
+
+def _refuse_nested(table: Table, labels: Column, starts: np.ndarray, stops: np.ndarray) -> None:
+    """Labels such as "under 500" and "under 1,000" are shorthand, or head running totals."""
+    if np.any((starts > 0) & np.isfinite(stops)):
+        return
+    for is_open, ends in ((starts == 0, stops), (np.isinf(stops), starts)):
+        rows = np.flatnonzero(is_open)
+        rows = np.sort(rows[np.unique(ends[rows], return_index=True)[1]])[:2]
+        if len(rows) > 1:
+            raise InputError(
+                f"The bands {' and '.join(map(quoted, labels.texts(rows)))} ({table.where(rows)}) "
+                "lie one inside the other. Write both ends of each band, as in 500 - 999, and "
+                "count each claim in one band only."
+            )
 
 
 def close_gaps(table: Table, lower: np.ndarray, upper: np.ndarray, keep: np.ndarray) -> None:
@@ -135,8 +168,9 @@ def close_gaps(table: Table, lower: np.ndarray, upper: np.ndarray, keep: np.ndar
 def _ends(label: str) -> tuple[_End, _End] | None:
     """A plain number is a band of no width."""
     label = " ".join(plain_digits(label).split())
-    if spell(label) and not label.endswith("+"):
+    if spell(label) and not label.endswith(("+", "-")):
         return _End(label), _End(label)
+    label = _SORT_KEY.sub("", label)
     for form in _FORMS if len(label) < 100 else ():
         if parts := form.fullmatch(label):
             ends = {"low": "0", "high": "inf"} | parts.groupdict()

@@ -32,7 +32,7 @@ def choose_amount(table: Table, taken: Sequence[Column], *, bands: bool = False)
             "Choose one with --column (in Python, column=)."
         )
     raise InputError(
-        f"No column looks like amounts, as against ids, years, dates or text. The columns are "
+        f"No column looks like amounts: each seems to hold ids, dates or text. The columns are "
         f"{listed(table.columns)}. Choose one with --column (in Python, column=)."
     )
 

@@ -13,6 +13,7 @@ from pymc_splice.data.reading.bands import (
     ROUND_END,
     band_columns,
     close_gaps,
+    names_one_end,
     parse_bands,
     share_of_bands,
 )
@@ -199,7 +200,14 @@ def _amount_column(table: Table, named: Column | None, columns: dict[str, Column
                 f'Column "{named.name}" holds only the upper ends of bands. '
                 f'Pass --column "{ends[0].name}" --upper "{named.name}".'
             )
-    return named or choose_amount(table, [*columns.values()], bands="count" in columns)
+    chosen = named or choose_amount(table, [*columns.values()], bands="count" in columns)
+    is_bare = "count" in columns and "upper" not in columns and not share_of_bands(chosen)
+    if is_bare and not named and names_one_end(chosen):
+        raise InputError(
+            f'Column "{chosen.name}" seems to hold one end of each band. Give both ends, in '
+            f'columns "from" and "to". If these are exact amounts, pass --column "{chosen.name}".'
+        )
+    return chosen
 
 
 def _amounts(

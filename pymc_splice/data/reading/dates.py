@@ -42,7 +42,7 @@ def parse_dates(
         wrong = rows[np.array([day is None for day in best])[codes]]
         raise InputError(
             f"{table.fault(column, wrong, 'date', 'missing or unreadable')}, such as "
-            f"{quoted(texts[best.index(None)])}. Write all dates one way, best like 2024-01-31."
+            f"{quoted(texts[best.index(None)])}. Write all dates in one form, such as 2024-01-31."
         )
     if readings[0] != readings[-1] and None not in readings[0] + readings[-1]:
         doubtful = [at for at, day in enumerate(readings[0]) if day != readings[-1][at]]
@@ -61,6 +61,9 @@ def _parse(text: str, day_first: bool, epoch: date) -> date | None:
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).lower()
     if re.fullmatch(r"[1-6][0-9]{4}([.,][0-9]+)?", text):
         return epoch + timedelta(days=int(text[:5]))
+    if re.fullmatch(r"[3-9][0-9]{11}|1[0-9]{12}", text):
+        # Milliseconds since 1970, as pandas writes JSON, but never a day and time run together.
+        return date(1970, 1, 1) + timedelta(milliseconds=int(text))
     if quarter := re.fullmatch(r"([0-9]{4})?[-/ ]?q([1-4])(?(1)|[-/ ]?([0-9]{4}))", text):
         return _date(quarter[1] or quarter[3], str(3 * int(quarter[2]) - 2), "1")
     if compact := re.fullmatch(r"([0-9]{4})([0-9]{2})?([0-9]{2})?(\.0)?", text):

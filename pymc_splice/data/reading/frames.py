@@ -49,6 +49,8 @@ def read_object(source: Any) -> Table:
     else:
         pairs = [(getattr(source, "name", None) or "loss", source)]
     if hasattr(source, "iloc"):
+        if source.ndim == 1 and source.name == "count":  # from `value_counts`
+            source = source.rename_axis([name or "loss" for name in source.index.names])
         levels = [name for name in source.index.names if name and name not in dict(pairs)]
         pairs += [(name, source.index.get_level_values(name)) for name in levels]
     return table_of(pairs, "position", first=0)

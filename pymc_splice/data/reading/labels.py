@@ -14,6 +14,7 @@ from pymc_splice.errors import InputError
 _TRUE = "true t yes y 1 ja j oui si sí wahr vrai censored"
 _FALSE = "false f no n 0 nein nee nej non falsch faux uncensored"
 _FLAGS = dict.fromkeys(_TRUE.split(), True) | dict.fromkeys(_FALSE.split(), False)
+_OPPOSITE = re.compile("(is|claim)?(closed|settled|finali[sz]ed|exact|(un|not)censored)(flag)?")
 _LISTED = 12
 
 
@@ -32,6 +33,12 @@ def parse_flags(table: Table, column: Column, rows: np.ndarray) -> np.ndarray:
             f"{quoted(texts[flags.index(None)])}. The values are {_found(texts, codes)}. "
             "Name the one that marks a censored claim with --censored-value (in Python, "
             "censored_value=), or write true/false, yes/no or 1/0."
+        )
+    if _OPPOSITE.fullmatch(name_key(column.name)):
+        raise InputError(
+            f'Column "{column.name}" seems to mark the claims that are not censored. Name the '
+            "value that marks a censored claim with --censored-value (in Python, "
+            f"censored_value=). The values are {_found(texts, codes)}."
         )
     return np.array(flags, bool)[codes]
 

@@ -68,7 +68,7 @@ def _leave_out_units(table: Table, keep: np.ndarray) -> None:
         keep[top] = False
         table.notes.append(
             f"Skipped a row of units ({table.where([top])}). The numbers were read as they are "
-            f"written, in {quoted(units[0])}."
+            f"written, in {', '.join(map(quoted, dict.fromkeys(units)))}."
         )
 
 

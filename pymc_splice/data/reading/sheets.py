@@ -2,6 +2,7 @@
 
 import io
 import re
+import struct
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from pymc_splice.data.reading.table import EPOCH
 _EPOCH_1904 = date(1904, 1, 1)
 # In the bytes of a sheet: a formula whose value is absent, or is the 0 that some libraries store.
 _MAY_LACK_VALUE = re.compile(rb"(?:</(?:\w+:)?f>|/>)\s*(?:</(?:\w+:)?c>|<(?:\w+:)?v\s*(?:/>|>0?<))")
+_XLS_START, _XLS_FORMULA = 0x809, 0x006
 _OFFICE, _TABLE, _STYLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{name}:1.0}}"
     for name in ("office", "table", "style", "text")
@@ -39,7 +41,7 @@ class Sheet:
     title: str
     visible: bool
     # Read on demand, since most sheets are only glanced at.
-    rows: Callable[[], Iterator[list[Any]]]
+    rows: Callable[[], Iterator[list[object]]]
     # To call once the rows are read.
     merges: Callable[[], list[Merge]]
     # The day that serial numbers count from.
@@ -56,7 +58,7 @@ def xlsx_sheets(data: bytes) -> list[Sheet]:
         re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
     )
 
-    def rows(page: Any) -> Iterator[list[Any]]:
+    def rows(page: Any) -> Iterator[list[object]]:
         # openpyxl shows either formulas or values, and no merged ranges, so the XML must tell.
         unvalued = _unvalued_formulas(archive.read(page._worksheet_path), awaits_calculation)
         # Some programs state a wrong size, which would cut the rows short.
@@ -112,18 +114,25 @@ def xls_sheets(data: bytes) -> list[Sheet]:
     import xlrd
 
     book = xlrd.open_workbook(file_contents=data, formatting_info=True, logfile=io.StringIO())
-    readers: dict[int, Callable[[Any], Any]] = {
+    readers: dict[int, Callable[[Any], object]] = {
         xlrd.XL_CELL_NUMBER: _whole_as_int,
         xlrd.XL_CELL_BOOLEAN: bool,
         xlrd.XL_CELL_DATE: lambda serial: xlrd.xldate_as_datetime(serial, book.datemode),
         xlrd.XL_CELL_ERROR: lambda code: Broken(xlrd.error_text_from_code.get(code, "an error")),
     }
 
-    def rows(page: Any) -> Iterator[list[Any]]:
-        for row in page.get_rows():
-            yield [readers.get(cell.ctype, lambda text: text or None)(cell.value) for cell in row]
+    unvalued = _unvalued_xls_formulas(data)
 
-    def merges(page: Any) -> list[Merge]:
+    def rows(page: "xlrd.sheet.Sheet") -> Iterator[list[object]]:
+        for top, row in enumerate(page.get_rows()):
+            yield [
+                Broken()
+                if (page.number, top, left) in unvalued
+                else readers.get(cell.ctype, lambda text: text or None)(cell.value)
+                for left, cell in enumerate(row)
+            ]
+
+    def merges(page: "xlrd.sheet.Sheet") -> list[Merge]:
         return [Merge(range(*ends[:2]), range(*ends[2:])) for ends in page.merged_cells]
 
     epoch = _EPOCH_1904 if book.datemode else EPOCH
@@ -131,6 +140,26 @@ def xls_sheets(data: bytes) -> list[Sheet]:
         Sheet(page.name, not page.visibility, partial(rows, page), partial(merges, page), epoch)
         for page in book.sheets()
     ]
+
+
+def _unvalued_xls_formulas(data: bytes) -> set[tuple[int, int, int]]:
+    """Each formula's sheet, row and column, if all of them hold the "" or 0 that scripts store."""
+    from xlrd.compdoc import CompDoc
+
+    stream = CompDoc(data, logfile=io.StringIO()).get_named_stream("Workbook") or b""
+    found, sheet, at = set(), -1, 0
+    while at + 4 <= len(stream):
+        code, size = struct.unpack_from("<HH", stream, at)
+        record, at = stream[at + 4 : at + 4 + size], at + 4 + size
+        if code == _XLS_START and record[2:4] == b"\x10\0":  # of a worksheet, not of a chart
+            sheet += 1
+        elif code == _XLS_FORMULA:
+            row, column, _, result, flags = struct.unpack_from("<HHH8sH", record)
+            is_empty_text, awaits_calculation = result[::7] == b"\x03\xff" == result[::6], flags & 3
+            if not (is_empty_text or (awaits_calculation and not any(result))):
+                return set()
+            found.add((sheet, row, column))
+    return found
 
 
 def ods_sheets(data: bytes) -> list[Sheet]:
@@ -153,7 +182,7 @@ def ods_sheets(data: bytes) -> list[Sheet]:
     return sheets
 
 
-def _ods_rows(page: ElementTree.Element, merges: list[Merge]) -> Iterator[list[Any]]:
+def _ods_rows(page: ElementTree.Element, merges: list[Merge]) -> Iterator[list[object]]:
     """A million repeats of an empty row or cell are usual, so those wait for a filled one."""
 
     def times(element: ElementTree.Element, name: str) -> int:
@@ -162,7 +191,7 @@ def _ods_rows(page: ElementTree.Element, merges: list[Merge]) -> Iterator[list[A
     merges.clear()
     given = top = size = 0
     for row in page.iter(f"{_TABLE}table-row"):
-        cells: list[Any] = []
+        cells: list[object] = []
         left, repeats = 0, times(row, "rows-repeated")
         for cell in row:
             value, width = _ods_value(cell), times(cell, "columns-repeated")
@@ -181,7 +210,7 @@ def _ods_rows(page: ElementTree.Element, merges: list[Merge]) -> Iterator[list[A
         top += repeats
 
 
-def _ods_value(cell: ElementTree.Element) -> Any:
+def _ods_value(cell: ElementTree.Element) -> object:
     for space in cell.iter(f"{_TEXT}s"):
         space.text = " "
     text = "\n".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))

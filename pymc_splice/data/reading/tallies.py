@@ -14,6 +14,8 @@ from pymc_splice.data.reading.table import Column, Table
 from pymc_splice.errors import InputError
 
 _WHOLE = re.compile(r"[0-9]+([.,]0+)?|[0-9]{1,3}([., '][0-9]{3})+")
+_RUNNING = re.compile(r"(?i)(?<![a-z])(cum(ul\w*?)?|running|kumuliert\w?)(?![a-z])")
+_UNSURE = (["no"], ["weight"])
 _ID = re.compile(r"(claim|policy|loss|row)?id|no|nr|ref|reference|policy|\w*(number|nummer)")
 
 
@@ -21,6 +23,11 @@ def parse_counts(
     table: Table, column: Column, decimal: str | None, likely: str | None
 ) -> np.ndarray:
     """Counts are whole, so 1,234 is in thousands whichever mark the amounts have."""
+    if _RUNNING.search(column.name):
+        raise InputError(
+            f'Column "{column.name}" seems to hold running totals. Give the number of claims in '
+            "each row alone, under another name."
+        )
     marks = thousands_marks([column], r"(?<!000)$")
     # Only a program writes 12.000 for twelve, and it writes every count that way.
     if (mixed := thousands_marks([column], "")) and not mixed.doubtful:
@@ -43,7 +50,10 @@ def check_not_a_tally(table: Table, amounts: Column | None, taken: Sequence[Colu
     for column in free:
         rest = [other for other in free if other is not column]
         counts = _sampled_counts(column)
-        if counts is None or (names_something_else(column.name) and not names_count(column.name)):
+        is_named = names_count(_RUNNING.sub("", column.name))
+        # "#" and "weight" may be counts, but only the amounts beside them can tell.
+        is_other = names_something_else(column.name) and words(column.name) not in _UNSURE
+        if counts is None or (is_other and not is_named):
             continue
         ends = band_columns(table, [column])
         sizes = (
@@ -52,7 +62,7 @@ def check_not_a_tally(table: Table, amounts: Column | None, taken: Sequence[Colu
         if not sizes:
             continue
         is_banded = ends or share_of_bands(sizes[0]) > 0.5
-        if names_count(column.name):
+        if is_named:
             has_id = any(map(_is_id, rest))
             is_tally = not has_id and (len(rest) <= 3 or np.mean(counts > 1) > 1 / 3)
         elif names_amount(column.name) or column in (band_columns(table, []) or ()):
@@ -65,7 +75,7 @@ def check_not_a_tally(table: Table, amounts: Column | None, taken: Sequence[Colu
                 f'claims in each row. If so, pass --count "{column.name}" (in Python, count=). If '
                 "each row is one claim, pass --no-count (in Python, count=False)."
             )
-        if names_count(column.name):
+        if is_named:
             table.notes.append(
                 f'Column "{column.name}" was not used, so each row is one claim. '
                 f'If a row stands for that many claims, pass --count "{column.name}".'

@@ -129,3 +129,16 @@ def test_an_amount_equals_its_limit_whatever_their_types(paid, limit):
         losses = read_losses(source, limit="limit", truncation=(0.7, None))
         assert losses.censored.all()
         assert losses.amount[[0, 2]].tolist() == [0.7, 20.1]
+
+
+def test_a_flag_for_closed_claims_is_not_read_backwards():
+    data = b"paid,Closed\n100,yes\n250,no\n70,yes\n"
+    with pytest.raises(InputError, match="not censored"):
+        read_losses(data, censored="closed")
+    losses = read_losses(data, censored="closed", censored_value="no")
+    assert losses.censored.tolist() == [False, True, False]
+
+
+def test_dates_in_milliseconds_are_read_as_pandas_wrote_them():
+    data = b'[{"paid":100.5,"day":1578182400000},{"paid":30,"day":631238399000}]'
+    assert read_losses(data, date="day").date.astype(str).tolist() == ["2020-01-05", "1990-01-01"]

@@ -23,6 +23,9 @@ def rows(losses):
     "labels",
     [
         "under 500|500 - 999|1,000 - 49,999|50,000+",
+        "a. 0-500|b. 500 through 999|c. 1000 thru 49999|d. 50000-",
+        "01: <500|02: 500 - 1000|03: 1000 - 50000|04: 50000+",
+        "not exceeding 500|exceeding 500 but not exceeding 1000|1000-50000|in excess of 50000",
         "<500|500-1000|1000-50000|>50000",
         "Up to $500|$501 to $1,000|$1,001 to $50,000|Over $50,000",
         "0 \u2013 499.99|500 \u2013 999.99|1,000 \u2013 49,999.99|50,000 and over",
@@ -159,3 +162,31 @@ def test_the_command_describes_claims_and_not_rows(tmp_path, capsys):
     assert found["groups"] == {"a": 7, "b": 3}
     main(["describe", str(path), "--no-count", "--json"])
     assert json.loads(capsys.readouterr().out)["count"] == 2
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("band,n\nunder 500,10\nunder 1000,40\nover 1000,5", "one inside the other"),
+        ("band,n\nover 100,90\nover 500,40\nover 1000,5", "one inside the other"),
+        ("up to,n\n500,10\n1000,40\n5000,5", "one end of each band"),
+        ("amount,cumulative count\n500,10\n1000,40\n5000,45", "running totals"),
+    ],
+)
+def test_running_totals_and_half_written_bands_are_not_taken_for_counts(text, message):
+    with pytest.raises(InputError, match=message):
+        read(text, count=2)
+    with pytest.raises(InputError, match="table of counts"):
+        read(text)
+
+
+@pytest.mark.parametrize("name", ["#", "weight"])
+def test_counts_under_a_vague_name_are_noticed_beside_a_grid(name):
+    body = "".join(f"{100 * k},{n}\n" for k, n in enumerate([31, 12, 17, 4, 2, 2, 1], 1))
+    with pytest.raises(InputError, match="table of counts"):
+        read(f"loss,{name}\n{body}")
+
+
+def test_value_counts_of_an_unnamed_series_are_a_tally():
+    losses = read_losses(pd.Series([300, 100, 300]).value_counts(), count="count")
+    assert rows(losses) == [(300, 300, 2), (100, 100, 1)]

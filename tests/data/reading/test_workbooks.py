@@ -1,4 +1,5 @@
 import io
+import struct
 import zipfile
 
 import numpy as np
@@ -40,6 +41,8 @@ def xls(sheets, merges=(), hidden=(), epoch_1904=False):
             for left, value in enumerate(row):
                 if value in ERRORS:
                     page.row(top).set_cell_error(left, ERRORS[value])
+                elif str(value).startswith("="):
+                    page.write(top, left, xlwt.Formula(value[1:]))
                 elif value is not None:
                     page.write(top, left, value)
     book.save(buffer := io.BytesIO())
@@ -108,7 +111,12 @@ def test_merged_cells_are_filled_and_a_tall_row_is_one_claim(write):
 
 @pytest.mark.parametrize(
     ("write", "value"),
-    [(xlsx, "=B2*2"), (ods, "=B2*2"), (xlsx, "#N/A"), (xls, "#REF!"), (ods, "#N/A")],
+    [
+        *((write, "=B2*2") for write in (xlsx, xls, ods)),
+        (xlsx, "#N/A"),
+        (xls, "#REF!"),
+        (ods, "#N/A"),
+    ],
 )
 @pytest.mark.parametrize("role", ["column", "limit", "deductible", "censored", "count", "date"])
 def test_a_cell_without_a_value_is_refused_by_its_address(write, value, role):
@@ -142,6 +150,18 @@ def test_a_formula_gives_its_stored_result_unless_that_is_a_placeholder(stored, 
             read_losses(buffer.getvalue(), limit="limit")
     else:
         assert read_losses(buffer.getvalue(), limit="limit").censored[0] == censored
+
+
+@pytest.mark.parametrize("stored", [100.0, 0.0])
+def test_an_empty_xls_formula_is_believed_only_beside_a_calculated_one(stored):
+    sheets = {"Notes": [["none"]], "A": [["paid", "limit"], [100, "=A2"], [70, '=""']]}
+    unvalued = bytes.fromhex("030000000000ffff0000")
+    data = xls(sheets).replace(unvalued, struct.pack("<dH", stored, 2), 1)
+    if stored:
+        assert read_losses(data, limit="limit").censored.tolist() == [True, False]
+    else:
+        with pytest.raises(InputError, match=r"B2 holds a formula.*B3 holds"):
+            read_losses(data, limit="limit")
 
 
 def test_an_error_that_was_exported_to_text_is_not_a_missing_limit():
