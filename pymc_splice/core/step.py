@@ -5,9 +5,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
+from pymc.blocking import PointType
 from pymc.step_methods.compound import BlockedStep, Competence, StepMethodState
-from pymc.util import get_random_generator, get_value_vars_from_user_vars
+from pymc.util import RandomGenerator, get_random_generator, get_value_vars_from_user_vars
 from pymc.vartypes import discrete_types
+from pytensor.graph.basic import Variable
 
 from pymc_splice.core.kernel import as_points, transformed_draws, tuned_blueprint
 from pymc_splice.errors import InputError
@@ -52,7 +54,7 @@ class ThresholdStep(BlockedStep):
     stats_dtypes_shapes: ClassVar[dict] = {"leap_accept_rate": (np.float64, [])}
     _state_class = StepMethodState
 
-    def __new__(cls, *args: Any, **options: Any) -> Any:
+    def __new__(cls, *args: Any, **options: Any) -> BlockedStep:
         model = pm.modelcontext(options.get("model"))
         if any(isinstance(rv.owner.op, pm.Flat | pm.HalfFlat) for rv in model.free_RVs):
             # No pilot can start from a flat prior.
@@ -62,12 +64,13 @@ class ThresholdStep(BlockedStep):
 
     def __init__(
         self,
-        vars: Sequence[Any] | None = None,
+        vars: Sequence[Variable] | None = None,
         *,
         model: pm.Model | None = None,
-        rng: Any = None,
-        initial_point: Any = None,  # pm.sample gives these three to every step that it assigns
-        compile_kwargs: Any = None,
+        rng: RandomGenerator = None,
+        # pm.sample gives these three to every step that it assigns.
+        initial_point: PointType | None = None,
+        compile_kwargs: dict | None = None,
         blocked: bool = True,
     ) -> None:
         self._model = model = pm.modelcontext(model)
@@ -87,7 +90,7 @@ class ThresholdStep(BlockedStep):
         self._pilot: np.ndarray | None = None
         self._leaps: list[tuple[np.ndarray, float]] = []
 
-    def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
+    def step(self, point: PointType) -> tuple[PointType, list[dict]]:
         """Advance from a point of the model, and give the share of leaps that were accepted."""
         if self._pilot is None:
             self._make_pilot()
@@ -133,10 +136,8 @@ class ThresholdStep(BlockedStep):
             points = self._proposal.draw(self.rng, _LEAPS_AT_ONCE)
             log_weights = self._log_target(points) - self._proposal.log_density(points)
             self._leaps = list(zip(points, log_weights.tolist(), strict=True))
-        log_weight, accepted = (
-            float(log_target) - float(self._proposal.log_density(here[None])[0]),
-            0,
-        )
+        log_weight = float(log_target) - float(self._proposal.log_density(here[None])[0])
+        accepted = 0
         for slack in self.rng.standard_exponential(_LEAPS).tolist():
             there, its_weight = self._leaps.pop()
             if its_weight + slack > log_weight:
@@ -152,13 +153,13 @@ class ThresholdStep(BlockedStep):
         return points + self._is_whole * self.rng.uniform(-0.5, 0.5, points.shape)
 
     @staticmethod
-    def competence(var: Any, has_grad: bool) -> Competence:
+    def competence(var: Variable, has_grad: bool) -> Competence:
         """Ideal for what moves a jump, and of no use for anything else."""
         is_ours = hasattr(var.tag, "moves_a_jump") and var.dtype not in discrete_types
         return Competence.IDEAL if is_ours else Competence.INCOMPATIBLE
 
 
-def _value_variables(model: pm.Model, given: Sequence[Any] | None) -> list[Any]:
+def _value_variables(model: pm.Model, given: Sequence[Variable] | None) -> list[Variable]:
     if given is None:
         given = [rv for rv in model.free_RVs if rv.name == "threshold"]
         if not given:

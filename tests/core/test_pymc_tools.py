@@ -5,7 +5,8 @@ import numpy as np
 import pymc as pm
 import pytest
 import xarray as xr
-from pymc.sampling.mcmc import assign_step_methods
+from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
+from pymc.step_methods.compound import CompoundStep, flatten_steps
 from scipy import stats
 from scipy.special import gammaln
 
@@ -191,14 +192,15 @@ def test_the_threshold_step_gives_the_posterior_that_quadrature_gives():
     assert stats.kstest(draws, lambda t: np.interp(t, grid[:, 0], cdf / cdf[-1])).statistic < 0.06
 
 
-def test_pymc_gives_reversible_jump_the_whole_hierarchy_and_only_what_it_can_move():
+@pytest.mark.parametrize("fixed", [{}, {"xi": np.full(3, 0.1)}, {"xi_k": 2}])
+def test_pymc_gives_reversible_jump_what_it_can_move_and_nuts_its_options(fixed):
     model = ps.hierarchical_gpd(1 + CLAIMS, np.arange(120) % 3, 1, 10)
-    assert list(assign_step_methods(model)[1]) == [ps.ReversibleJump]
-    for changed in (model, pm.do(model, {"xi": np.full(3, 0.1)})):
-        steps, selected = assign_step_methods(changed)
-        quick = {"compile_kwargs": SMC["compile_kwargs"]}
-        step = pm.sampling.mcmc.instantiate_steppers(changed, steps, selected, **quick)
-        assert set(pm.step_methods.compound.CompoundStep(np.atleast_1d(step)).vars) == set(
-            changed.value_vars
-        )
-        assert isinstance(step, ps.ReversibleJump) == (changed is model)
+    model = pm.do(model, fixed) if fixed else model
+    options = {"compile_kwargs": SMC["compile_kwargs"]}
+    options["step_kwargs"] = {"nuts": {"target_accept": 0.93}}
+    step = instantiate_steppers(model, *assign_step_methods(model), **options)
+    steps = flatten_steps(CompoundStep(np.atleast_1d(step)))
+    moved = [variable.name for each in steps for variable in each.vars]
+    assert sorted(moved) == sorted(variable.name for variable in model.value_vars)
+    assert isinstance(step, ps.ReversibleJump) == (not fixed)
+    assert [s.target_accept for s in steps if isinstance(s, pm.NUTS)] == [0.93] * len(fixed)

@@ -191,7 +191,7 @@ class HierarchicalBlueprint(Blueprint):
             vector = clustered_normal(
                 name, centre=prior.centre, delta=prior.delta, dims="group", start=start
             )
-            vector.tag.clusters = name  # Here ReversibleJump can move the vector too.
+            vector.tag.of_hierarchy = True  # Here ReversibleJump can move the vector too.
             return vector
         scaled = Scaled(prior.delta)
         if self.pooling == "exchangeable":

@@ -13,7 +13,7 @@ from pytensor.graph.basic import Variable
 from pymc_splice.distributions.steps import offer_step
 from pymc_splice.errors import InputError, positive_number, whole_number
 from pymc_splice.models.groups.cluster_prior import SHAPE, ClusterPrior
-from pymc_splice.models.groups.step import ReversibleJump
+from pymc_splice.models.groups.step import AssignedJump
 
 
 class Scaled(Transform):
@@ -108,7 +108,7 @@ def clustered_normal(
     values.tag.cluster_prior, values.tag.entries = prior, size
     for part in (k, tau, means, precisions, masses, allocation):
         part.tag.clusters = values.name
-    offer_step(ReversibleJump)
+    offer_step(AssignedJump)
     return values
 
 

@@ -1,14 +1,16 @@
 """The reversible-jump sampler as a PyMC step method."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, ClassVar
 
 import numpy as np
 import pymc as pm
+from pymc.blocking import PointType
 from pymc.pytensorf import makeiter
 from pymc.sampling.mcmc import assign_step_methods, instantiate_steppers
 from pymc.step_methods.compound import BlockedStep, Competence, CompoundStep, StepMethodState
-from pymc.util import get_random_generator
+from pymc.util import RandomGenerator, get_random_generator
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import ancestors
 
@@ -21,7 +23,6 @@ from pymc_splice.models.groups.cluster_prior import PARTS
 from pymc_splice.models.groups.jumps import sweep_mixture
 from pymc_splice.models.groups.layout import acceptance_rates, read_mixture, write_mixture
 
-_SWEEPS = 30
 # The transform of each variable that has one. The vector itself counts as the part "values".
 _TRANSFORMS = dict.fromkeys(("tau", "precisions", "masses"), "log") | dict.fromkeys(
     ("means", "values"), "scaled"
@@ -50,7 +51,8 @@ class ReversibleJump(BlockedStep):
     ``split_accept_rate`` and likewise for ``merge``, ``birth``, ``death`` and ``parameters``. It
     is NaN where none was made.
 
-    ``pm.sample`` assigns this step by itself, with 30 sweeps.
+    ``pm.sample`` assigns this step by itself, with 30 sweeps. Options such as ``target_accept``
+    then reach NUTS, if any variable is left for it.
 
     Examples
     --------
@@ -67,40 +69,23 @@ class ReversibleJump(BlockedStep):
     }
     _state_class = StepMethodState
 
-    def __new__(cls, *args: Any, **options: Any) -> Any:
-        model, given = pm.modelcontext(options.get("model")), options.get("vars")
-        if options.get("initial_point") is None or not given or unchanged_blueprint(model):
-            return super().__new__(cls, *args, **options)
-        # pm.sample has assigned these by their marks. What this step cannot move goes back.
-        parts = [v for v in given if not hasattr(model.values_to_rvs[v].tag, "cluster_prior")]
-        try:
-            steps = (
-                [cls(parts, model=model, sweeps=options.get("sweeps", _SWEEPS))] if parts else []
-            )
-        except InputError:
-            steps = []
-        others = [method for method in pm.step_methods.STEP_METHODS if method is not cls]
-        _, selected = assign_step_methods(model, steps, others)
-        selected = {method: [v for v in own if v in given] for method, own in selected.items()}
-        start = {name: options.get(name) for name in ("initial_point", "compile_kwargs")}
-        return CompoundStep(makeiter(instantiate_steppers(model, steps, selected, **start)))
-
     def __init__(
         self,
-        vars: Sequence[Any] | None = None,
+        vars: Sequence[Variable] | None = None,
         *,
-        sweeps: int = _SWEEPS,
+        sweeps: int = 30,
         model: pm.Model | None = None,
-        rng: Any = None,
-        initial_point: Any = None,  # pm.sample gives these three to every step that it assigns
-        compile_kwargs: Any = None,
+        rng: RandomGenerator = None,
+        # pm.sample gives these three to every step that it assigns.
+        initial_point: PointType | None = None,
+        compile_kwargs: dict | None = None,
         blocked: bool = True,
     ) -> None:
         model = pm.modelcontext(model)
         self.sweeps = whole_number("sweeps", sweeps, minimum=1)
         self.rng = get_random_generator(rng)
         vectors = _clustered_vectors(model, vars)
-        blueprint = unchanged_blueprint(model) if vars is None or initial_point else None
+        blueprint = unchanged_blueprint(model) if vars is None else None
         self._blueprint = blueprint if isinstance(blueprint, HierarchicalBlueprint) else None
         self._priors = {v.name: pack_prior(v.tag.cluster_prior, v.tag.entries) for v in vectors}
         self._units = {vector.name: vector.tag.cluster_prior.delta for vector in vectors}
@@ -117,7 +102,7 @@ class ReversibleJump(BlockedStep):
         """Forget the last chain's past."""
         self._chain: Chain | None = None
 
-    def step(self, point: dict[str, np.ndarray]) -> tuple[dict[str, np.ndarray], list[dict]]:
+    def step(self, point: PointType) -> tuple[PointType, list[dict]]:
         """Advance from a point of the model, and give the acceptance rates."""
         point = dict(point)
         if self._blueprint:
@@ -147,13 +132,13 @@ class ReversibleJump(BlockedStep):
                 self._set(point, name, "values", mixture[mx.VALUE])
         return point, [{name: float(rate) for name, rate in acceptance_rates(tally).items()}]
 
-    def _get(self, point: dict[str, np.ndarray], name: str, part: str) -> np.ndarray:
+    def _get(self, point: PointType, name: str, part: str) -> np.ndarray:
         value, transform = point[self._keys[name, part]], _TRANSFORMS.get(part)
         if transform is None:
             return value
         return np.exp(value) if transform == "log" else value * self._units[name]
 
-    def _set(self, point: dict[str, np.ndarray], name: str, part: str, value: np.ndarray) -> None:
+    def _set(self, point: PointType, name: str, part: str, value: np.ndarray) -> None:
         if transform := _TRANSFORMS.get(part):
             value = np.log(value) if transform == "log" else value / self._units[name]
         key = self._keys[name, part]
@@ -165,7 +150,35 @@ class ReversibleJump(BlockedStep):
         return Competence.IDEAL if hasattr(var.tag, "clusters") else Competence.INCOMPATIBLE
 
 
-def _clustered_vectors(model: pm.Model, chosen: Any) -> list[Any]:
+class AssignedJump(ReversibleJump):
+    """What ``pm.sample`` assigns. It alone sees the model, and so picks the steps that fit it."""
+
+    # PyMC refuses `target_accept` unless some step has this name.
+    name = "nuts"
+
+    def __new__(  # type: ignore[misc]
+        cls, vars: list[Variable], model: pm.Model, **options: Any
+    ) -> BlockedStep | CompoundStep:
+        if unchanged_blueprint(model):
+            return ReversibleJump(model=model)
+        steps = []
+        parts = [v for v in vars if hasattr(model.values_to_rvs[v].tag, "clusters")]
+        with suppress(InputError):  # What it cannot move goes back to PyMC.
+            steps += [ReversibleJump(parts, model=model)] if parts else []
+        others = [m for m in pm.step_methods.STEP_METHODS if not issubclass(m, ReversibleJump)]
+        _, selected = assign_step_methods(model, steps, others)
+        selected = {method: [v for v in own if v in vars] for method, own in selected.items()}
+        start = {name: options.pop(name) for name in ("initial_point", "compile_kwargs")}
+        start["step_kwargs"] = {"nuts": options} if selected.get(pm.NUTS) else {}
+        return CompoundStep(makeiter(instantiate_steppers(model, steps, selected, **start)))
+
+    @staticmethod
+    def competence(var: Variable, has_grad: bool) -> Competence:
+        is_ours = hasattr(var.tag, "clusters") or hasattr(var.tag, "of_hierarchy")
+        return Competence.IDEAL if is_ours else Competence.INCOMPATIBLE
+
+
+def _clustered_vectors(model: pm.Model, chosen: Sequence[Variable] | None) -> list[Variable]:
     """The clustered vectors that are chosen, themselves or by a part of their mixture."""
     vectors = [rv for rv in model.free_RVs if hasattr(rv.tag, "cluster_prior")]
     if not vectors:
@@ -185,7 +198,7 @@ def _clustered_vectors(model: pm.Model, chosen: Any) -> list[Any]:
     return [vector for vector in vectors if vector.name in names]
 
 
-def _values(model: pm.Model, vector: Variable) -> dict[str, Any]:
+def _values(model: pm.Model, vector: Variable) -> dict[str, Variable]:
     """The value variables of a vector and its mixture, if its Gibbs moves hold in this model."""
     parts = [model.named_vars.get(f"{vector.name}_{part}") for part in PARTS]
     variables = dict(zip((*PARTS, "values"), (*parts, vector), strict=True))
