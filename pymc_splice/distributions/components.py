@@ -49,6 +49,12 @@ def untruncated(dist: Array) -> tuple[Array, Array | None, Array | None]:
     return base, if_finite(low), if_finite(high)
 
 
+def half_student(dist: Array) -> Array:
+    """PyMC has no logcdf for a ``pm.HalfStudentT``, but has one for the whole law."""
+    nu, sigma = dist.owner.op.dist_params(dist.owner)
+    return pm.Truncated.dist(pm.StudentT.dist(nu, sigma=sigma), lower=0)
+
+
 def if_finite(bound: Array) -> Array | None:
     is_open = isinstance(bound, TensorConstant) and np.isinf(bound.data).all()
     return None if is_open else TENSOR.asarray(bound)

@@ -69,9 +69,10 @@ def derived_recipe(dist: Array, subject: str) -> tuple[DerivedRecipe, list[Array
         graphs = {name: function(alone, x) for name, function in _FUNCTIONS.items()}
         formulas = tuple((name, graph_formula(graph, inputs)) for name, graph in graphs.items())
     except (NotImplementedError, TypeError) as error:
+        name = label_of(dist.owner.op, str(dist.owner.op))
         raise InputError(
-            f"{subject}, {dist.owner.op}, has no logcdf or logp that PyMC can derive for one "
-            f"amount at a time ({error}). Give both to pm.CustomDist, or write a ps.Family."
+            f"{subject}, {name}, has no logcdf or logp that PyMC can derive for one amount at a "
+            f"time. Give both to pm.CustomDist, or write a ps.Family. PyMC says: {error}"
         ) from None
     return DerivedRecipe(formulas), parameters
 

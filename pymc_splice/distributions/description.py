@@ -1,6 +1,6 @@
 """Describe the law of a PyMC variable as plain data, with a tensor for each parameter."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from typing import Any
@@ -8,7 +8,7 @@ from typing import Any
 import pymc as pm
 
 from pymc_splice.compat import private
-from pymc_splice.distributions.components import as_law, if_finite, untruncated
+from pymc_splice.distributions.components import as_law, half_student, if_finite, untruncated
 from pymc_splice.distributions.derived import DerivedRecipe, derived_recipe
 from pymc_splice.distributions.spliced import SplicedRV, spliced_law
 from pymc_splice.distributions.tensor_ops import TENSOR
@@ -37,6 +37,8 @@ class Describer:
         op, inputs = dist.owner.op, dist.owner.inputs
         if isinstance(op, SplicedRV):
             return self._spliced(op, inputs)
+        if isinstance(op, pm.HalfStudentT):
+            return self.describe(half_student(dist))
         if isinstance(op, pm.Truncated):
             base, low, high = untruncated(dist)
             return self._truncated(self.describe(base), low, high)
@@ -101,7 +103,7 @@ class Describer:
         return replace(self, prefix=f"{self.prefix}{name}_")
 
     def _node(
-        self, form: str, values: dict[str, Array], laws: Any = (), **more: Any
+        self, form: str, values: dict[str, Array], laws: Sequence[Description] = (), **more: object
     ) -> Description:
         names = {}
         for argument, value in values.items():

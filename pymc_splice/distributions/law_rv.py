@@ -115,7 +115,7 @@ def without_nan(logp: Array) -> Array:
 
 
 @private.logprob.register(LawRV)
-def _law_logp(op: LawRV, values: Sequence[Array], *inputs: Array, **_: Any) -> Array:
+def _law_logp(op: LawRV, values: Sequence[Array], *inputs: Array, **_: object) -> Array:
     (value,) = values
     law = op.law(inputs)
     if op.losses is None or (op.losses.exact.all() and len(op.losses.to_arrays()) == 1):
@@ -157,17 +157,17 @@ def replaced_claims(losses: Losses, columns: Mapping[str, np.ndarray]) -> Losses
 
 
 @private.logcdf.register(LawRV)
-def _law_logcdf(op: LawRV, value: Array, *inputs: Array, **_: Any) -> Array:
+def _law_logcdf(op: LawRV, value: Array, *inputs: Array, **_: object) -> Array:
     return op.checked(op.law(inputs).log_cdf(value), inputs)
 
 
 @private.logccdf.register(LawRV)
-def _law_logccdf(op: LawRV, value: Array, *inputs: Array, **_: Any) -> Array:
+def _law_logccdf(op: LawRV, value: Array, *inputs: Array, **_: object) -> Array:
     return op.checked(op.law(inputs).log_survival(value), inputs)
 
 
 @private.icdf.register(LawRV)
-def _law_icdf(op: LawRV, value: Array, *inputs: Array, **_: Any) -> Array:
+def _law_icdf(op: LawRV, value: Array, *inputs: Array, **_: object) -> Array:
     quantile = check_icdf_value(op.law(inputs).quantile(value), value)
     return op.checked(quantile, inputs)
 

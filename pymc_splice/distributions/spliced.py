@@ -9,11 +9,8 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.dist_math import check_icdf_value, check_parameters
-from pymc.distributions.distribution import (
-    Distribution,
-    SymbolicRandomVariable,
-)
-from pymc.distributions.shape_utils import change_dist_size, rv_size_is_none
+from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
+from pymc.distributions.shape_utils import Size, change_dist_size, rv_size_is_none
 from pymc.distributions.transforms import Interval
 from pymc.logprob.transforms import Transform
 from pymc.util import check_dist_not_registered
@@ -23,7 +20,7 @@ from pytensor.tensor.random.utils import normalize_size_param
 from pytensor.tensor.variable import TensorVariable
 
 from pymc_splice.compat import private, set_label
-from pymc_splice.distributions.components import ForeignLaw, as_law, if_finite
+from pymc_splice.distributions.components import ForeignLaw, as_law, half_student, if_finite
 from pymc_splice.distributions.derived import derived, own_random_variables, refuse_hidden_wald
 from pymc_splice.distributions.law_rv import without_nan
 from pymc_splice.distributions.lean import lean
@@ -176,6 +173,8 @@ def _component(side: str, dist: Array) -> Array:
     if getattr(op, "ndim_supp", 0) > 0 or not dist.dtype.startswith("float"):
         raise InputError(f"The {side} must be a continuous distribution of one variable.")
     check_dist_not_registered(dist)
+    if isinstance(op, pm.HalfStudentT):
+        return half_student(dist)
     if is_distribution and not getattr(op, "inline_logprob", False):
         with contextlib.suppress(NotImplementedError):
             if isinstance(law := as_law(dist)[0], ForeignLaw):
@@ -217,22 +216,22 @@ def _evaluate(op: SplicedRV, method: str, value: Array, inputs: Sequence[Array])
 
 
 @private.logprob.register(SplicedRV)
-def _spliced_logp(op: SplicedRV, values: Sequence[Array], *inputs: Array, **_: Any) -> Array:
+def _spliced_logp(op: SplicedRV, values: Sequence[Array], *inputs: Array, **_: object) -> Array:
     return _evaluate(op, "log_density", values[0], inputs)
 
 
 @private.logcdf.register(SplicedRV)
-def _spliced_logcdf(op: SplicedRV, value: Array, *inputs: Array, **_: Any) -> Array:
+def _spliced_logcdf(op: SplicedRV, value: Array, *inputs: Array, **_: object) -> Array:
     return _evaluate(op, "log_cdf", value, inputs)
 
 
 @private.logccdf.register(SplicedRV)
-def _spliced_logccdf(op: SplicedRV, value: Array, *inputs: Array, **_: Any) -> Array:
+def _spliced_logccdf(op: SplicedRV, value: Array, *inputs: Array, **_: object) -> Array:
     return _evaluate(op, "log_survival", value, inputs)
 
 
 @private.icdf.register(SplicedRV)
-def _spliced_icdf(op: SplicedRV, value: Array, *inputs: Array, **_: Any) -> Array:
+def _spliced_icdf(op: SplicedRV, value: Array, *inputs: Array, **_: object) -> Array:
     return check_icdf_value(_evaluate(op, "quantile", value, inputs), value)
 
 
@@ -242,19 +241,21 @@ def _spliced_median(op: SplicedRV, rv: Array, *inputs: Array) -> Array:
 
 
 @private.change_dist_size.register(SplicedRV)
-def _resize_spliced(op: SplicedRV, rv: Array, new_size: Any, expand: bool = False) -> Array:
+def _resize_spliced(op: SplicedRV, rv: Array, new_size: Size, expand: bool = False) -> Array:
     size = (*new_size, *rv.shape) if expand else new_size
     return SplicedRV.rv_op(*rv.owner.inputs[:8], join=op.join, size=size)
 
 
 @private.truncated.register(SplicedRV)
-def _truncate_spliced(op: SplicedRV, lower: Any, upper: Any, size: Any, *inputs: Array) -> Array:
+def _truncate_spliced(
+    op: SplicedRV, lower: Array, upper: Array, size: Size | None, *inputs: Array
+) -> Array:
     bounds = list(inputs[6:8])
     for j, (bound, tighter) in enumerate([(lower, pt.maximum), (upper, pt.minimum)]):
         if bound is not None:
             bound = TENSOR.asarray(bound)
             bounds[j] = bound if if_finite(bounds[j]) is None else tighter(bounds[j], bound)
-    if rv_size_is_none(size):
+    if rv_size_is_none(normalize_size_param(size)):
         shapes = [tuple(inputs[8]), *(tuple(bound.shape) for bound in bounds)]
         size = pt.broadcast_shape(*shapes, arrays_are_shapes=True)
     return SplicedRV.rv_op(*inputs[:6], *bounds, join=op.join, size=size)

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pytensor.scalar as scalar
@@ -63,7 +63,7 @@ class NumpyInverse(Op):
         outputs[0][0] = np.array(law.invert(log_cdf, log_survival), dtype=float)
 
 
-def data_value(variable: Array) -> Any:
+def data_value(variable: Array) -> np.ndarray | None:
     """What a constant or a ``pm.Data`` holds now. None for any other variable."""
     if isinstance(variable, SharedVariable):
         return variable.get_value(borrow=True)

@@ -83,7 +83,8 @@ def _by_group(
 
     blockers = [*model.basic_RVs, *(each.index for each in groupings)]
     leaves = (v for v in ancestors(parameters, blockers) if not v.owner and v not in blockers)
-    columns = {v: a for v in leaves if np.shape(a := data_value(v))[:1] == (size,)}
+    data = {v: np.asarray(data_value(v)) for v in leaves}
+    columns = {v: array for v, array in data.items() if array.shape[:1] == (size,)}
     columns |= {each.index: each.of_claim for each in groupings if each.dim not in labels}
     if not all(np.array_equal(column[rows][cell], column) for column in columns.values()):
         return None

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
 from pymc.pytensorf import extract_obs_data, rvs_in_graph
+from pymc.variational.minibatch_rv import MinibatchRandomVariable
 from pytensor.graph.traversal import ancestors
 
 from pymc_splice.compat import lookups_in
@@ -29,9 +29,16 @@ _MOST_NUMBERS = 100_000_000
 _BOUNDS = {"truncation_low": (np.minimum, -np.inf), "truncation_high": (np.maximum, np.inf)}
 
 
-def read_law(groups: Mapping[str, xr.Dataset], model: Any, var_name: str | None) -> Fitted:
+def read_law(
+    groups: Mapping[str, xr.Dataset], model: pm.Model | None, var_name: str | None
+) -> Fitted:
     model = _checked_model(model)
     rv = dist = _observed_variable(model, var_name)
+    if isinstance(rv.owner.op, MinibatchRandomVariable):
+        raise InputError(
+            f"{rv.name!r} is observed in minibatches. Build the same model on all the claims, "
+            "without total_size, and pass that one with this fit."
+        )
     observed = np.asarray(extract_obs_data(model.rvs_to_values[rv]), dtype=float)
     limits = []
     if isinstance(rv.owner.op, pm.Censored):
@@ -88,7 +95,10 @@ def read_law(groups: Mapping[str, xr.Dataset], model: Any, var_name: str | None)
 
 
 def _fitted(
-    blueprint: OwnBlueprint, values: dict[str, np.ndarray], shape: list[int], doubts: Any
+    blueprint: OwnBlueprint,
+    values: dict[str, np.ndarray],
+    shape: list[int],
+    doubts: Sequence[Doubt],
 ) -> Fitted:
     for name, value in values.items():
         if np.isnan(value).any():
@@ -109,7 +119,7 @@ def _fitted(
     return Fitted(blueprint, by_chain, {"draws": np.full(shape[0], shape[1])}, doubts)
 
 
-def _checked_model(model: Any) -> pm.Model:
+def _checked_model(model: pm.Model | None) -> pm.Model:
     model = pm.Model.get_context(error_if_none=False) if model is None else model
     if not isinstance(model, pm.Model):
         raise InputError(

@@ -54,6 +54,10 @@ CASES = {
     "gamma": (lambda a: pm.Gamma.dist(a, 0.5), lambda a: stats.gamma(a, scale=2).sf),
     "lomax": (lambda a: ps.Lomax.dist(a, 3), lambda a: stats.lomax(a, scale=3).sf),
     "student": (lambda a: pm.StudentT.dist(a, mu=30, sigma=1), lambda a: stats.t(a, 30).sf),
+    "half student": (
+        lambda a: pm.HalfStudentT.dist(a, 3),
+        lambda a: lambda x: 2 * stats.t(a, scale=3).sf(x),
+    ),
     "half normal": (lambda a: pm.HalfNormal.dist(a), lambda a: stats.halfnorm(scale=a).sf),
     "shifted wald": (
         lambda a: pm.Wald.dist(2, a, alpha=0.1),
@@ -208,3 +212,27 @@ def test_the_predictive_plot_takes_pymcs_own_predictions():
     assert ax.get_xscale() == ax.get_yscale() == "log"
     assert ax.lines[0].get_xdata()[0] == 2 * ax.lines[-1].get_xdata()[0] == 2 * CLAIMS.max()
     plt.close("all")
+
+
+@pytest.mark.parametrize("deductible", [0.1, np.where(GROUP, 0.1, 0.2)])
+@pytest.mark.parametrize("options", [{}, {"shape": 60}, {"dims": "claim"}])
+def test_a_truncated_splice_can_be_observed(deductible, options):
+    with pm.Model(coords={"claim": range(60)}) as model:
+        tail = pm.Pareto.dist(pm.HalfNormal("a", 5), 2)
+        claim = ps.Spliced.dist(pm.Exponential.dist(1), tail, 2, weight=0.8)
+        pm.Truncated("y", claim, lower=deductible, observed=CLAIMS + 0.2, **options)
+    fit = fit_of(a=2.5)
+    body, tail = stats.expon(), stats.pareto(first(fit, "a"), scale=2)
+    survival, x = np.vectorize(spliced_survival(body, tail, 2, 0.8)), CLAIMS + 0.2
+    density = np.where(x < 2, 0.8 * body.pdf(x) / body.cdf(2), 0.2 * tail.pdf(x))
+    logp = model.compile_logp(model["y"], mode="FAST_COMPILE")({"a_log__": np.log(first(fit, "a"))})
+    assert logp == pytest.approx(np.log(density / survival(deductible)).sum())
+    price = ps.layer_premium(ps.predict(fit, model=model), 1, 40)[0, 0]
+    assert price == pytest.approx(layer(survival, 1, 40) / survival(0.1), rel=1e-6)
+
+
+def test_a_model_of_minibatches_is_refused_with_the_way_round():
+    with pm.Model(), pytest.raises(ps.InputError, match="on all the claims"):
+        batch = pm.Minibatch(CLAIMS, batch_size=10)
+        pm.Exponential("y", pm.HalfNormal("a"), observed=batch, total_size=60)
+        ps.predict(fit_of(a=2.5))
