@@ -10,6 +10,7 @@ from scipy.special import betainc
 from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.ensemble import Ensemble, FitLike, interval
 from pymc_splice.data.counted import Counted
+from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt, joined, warn_of
 from pymc_splice.errors import InputError, amount_text
@@ -109,6 +110,12 @@ def check_largest_claims(fit: FitLike, *, warn: bool = True) -> LargestClaims:
     if warn:
         warn_of(doubts)
     return LargestClaims(best.name, table, doubts)
+
+
+def limit_doubts(losses: Losses) -> list[Doubt]:
+    """Ties that are too few for a heap among all claims can still show a policy limit."""
+    top = losses.select(losses.typical >= losses.ordered[-min(_RANKS[-1], len(losses))])
+    return [doubt for doubt in diagnose(top).doubts if doubt.code == "capped"]
 
 
 @quietly

@@ -1,6 +1,7 @@
 """Try a fit's high quantiles on claims that it has not seen, beside those of two rivals."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -156,15 +157,15 @@ def _losses_of(fit: FitLike) -> Losses:
 
 
 def _methods(fit: FitLike, effort: Effort) -> dict[str, Ensemble]:
-    """The plain GPD is left out if the claims are too few for it."""
+    """The plain GPD is left out if it cannot be fitted."""
     methods = {"default": Ensemble.of(fit)}
     if isinstance(fit, Zoo):
         methods["evidence"] = fit.weighted_by("evidence").average
     claims = TailClaims(_losses_of(fit))
     cutoff = float(claims.ends[-1 - int(_GPD_SHARE * len(claims.ends))])
-    if claims.can_hold(cutoff):
+    with suppress(InputError):
         gpd = [tail_family("gpd")]
-        ladder = fit_ladder(claims, [cutoff], effort, gpd, prior_width=_GPD_PRIOR_WIDTH)
+        ladder = fit_ladder(claims, [claims.checked(cutoff)], effort, gpd, _GPD_PRIOR_WIDTH)
         methods["gpd"] = ladder.average
     return methods
 

@@ -1,6 +1,7 @@
 """Focus a zoo on the tail: its models describe the body, and the ladder the large claims."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
@@ -24,9 +25,6 @@ from pymc_splice.models.tail.fitting import TOO_FEW, default_cutoffs, fit_ladder
 from pymc_splice.models.tail.ladder import LADDER_DRAW, Ladder
 from pymc_splice.samplers.effort import Effort
 
-UNFOCUSED = Doubt.of_fit(
-    "no_ladder", f"{TOO_FEW} The tail is therefore the zoo's, which the small claims decide."
-)
 SEGMENTS_FOCUSED = (
     "Focused on the tail: in each segment, the figures for the largest tenth of the claims come "
     "from its tail ladder. For the models' own tails, use --focus none (in Python, focus=None)."
@@ -47,11 +45,19 @@ def checked_focus(focus: str | None, *, is_default: bool) -> bool:
 
 
 def ladder_for(claims: Recording, effort: Effort, prior_width: float = 1.0) -> Ladder | None:
-    """None if the claims are too few for any rung."""
+    """None if the claims are too few for any rung, or if it fails."""
     shared = TailClaims(claims.losses)
-    if not (cutoffs := default_cutoffs(shared)):
-        return None
-    return fit_ladder(shared, cutoffs, effort, prior_width=prior_width).recorded_as(claims)
+    if cutoffs := default_cutoffs(shared):
+        with suppress(Exception):  # The zoo is fitted by now, and must not be lost.
+            return fit_ladder(shared, cutoffs, effort, prior_width=prior_width).recorded_as(claims)
+    return None
+
+
+def why_unfocused(losses: Losses) -> Doubt:
+    failed = "The tail ladder could not be fitted: `pymc-splice tail` or ps.fit_tail says why."
+    cause = failed if default_cutoffs(TailClaims(losses)) else TOO_FEW
+    text = f"{cause} The tail is therefore the zoo's, which the small claims decide."
+    return Doubt.of_fit("no_ladder", text)
 
 
 def handover(ladder: Ladder) -> float:

@@ -31,7 +31,7 @@ from pymc_splice.samplers.evidence import Evidence
 from pymc_splice.scoring.criteria import information_criteria
 from pymc_splice.scoring.largest import check_largest_claims
 from pymc_splice.scoring.tail_score import tail_scores
-from pymc_splice.zoo.focus import UNFOCUSED, focus_in_words, focused
+from pymc_splice.zoo.focus import focus_in_words, focused, why_unfocused
 from pymc_splice.zoo.summary import as_html, as_text, averaged
 
 if TYPE_CHECKING:
@@ -128,7 +128,7 @@ class Zoo(FitSet, Saveable):
             found.append(Doubt.of_fit("best_model", text))
         if self.focus is None:
             found += check_largest_claims(self.members[best], warn=False).doubts
-            found += [UNFOCUSED] * ("focus" in self.settings)
+            found += [why_unfocused(self.losses)] if "focus" in self.settings else []
         else:
             found += self.focus.fit_doubts
         if self.failures:
@@ -137,7 +137,7 @@ class Zoo(FitSet, Saveable):
                 "no probability. Their rows say why."
             )
             found.append(Doubt.of_fit("failed", text))
-        return tuple(found)
+        return tuple(dict.fromkeys(found))
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -102,6 +102,30 @@ def test_too_few_claims_are_said_and_leave_the_zoos_own_tail():
     assert ps.value_at_risk(zoo, 0.99).equals(ps.value_at_risk(unfocused, 0.99))
 
 
+@pytest.mark.parametrize("error", [ps.InputError("No family."), np.linalg.LinAlgError()])
+def test_a_ladder_that_fails_is_said_and_leaves_the_zoos_own_tail(plain, monkeypatch, error):
+    def fail(*_, **__):
+        raise error
+
+    monkeypatch.setattr("pymc_splice.zoo.focus.fit_ladder", fail)
+    with pytest.warns(ps.FitWarning, match="The tail ladder could not be fitted"):
+        zoo = ps.fit_zoo(X, MODELS, focus="tail", **QUICK)
+    assert zoo.focus is None and "Too few" not in repr(zoo)
+    assert ps.value_at_risk(zoo, 0.99).equals(ps.value_at_risk(plain, 0.99))
+
+
+@pytest.mark.parametrize("at_limit", [6, 60])
+def test_a_policy_limit_is_said_once_however_small_a_share_of_the_claims_reach_it(at_limit):
+    claims = LAW.rvs(3000, random_state=3)
+    limit = np.sort(claims)[-at_limit]
+    zoo = ps.fit_zoo(np.minimum(claims, limit), "gamma", focus="tail", **QUICK)
+    stated = ps.fit_tail(
+        ps.Losses(np.minimum(claims, limit), censored=claims >= limit), draws=100, random_seed=1
+    )
+    for fit, times in ((zoo, 1), (zoo.focus, 1), (stated, 0)):
+        assert [doubt.code for doubt in fit.doubts].count("capped") == times
+
+
 def test_a_saved_zoo_keeps_its_focus(zoo, tmp_path):
     zoo.save(tmp_path / "zoo.nc")
     loaded = ps.load(tmp_path / "zoo.nc")

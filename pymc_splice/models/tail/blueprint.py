@@ -10,7 +10,6 @@ import numpy as np
 
 from pymc_splice.core.claims import ClaimsBlueprint, check_enough, without_point_masses
 from pymc_splice.core.compression.rows import ClaimRows
-from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses
 from pymc_splice.errors import InputError, positive_number
 from pymc_splice.families.law import Law
@@ -144,16 +143,6 @@ class TailBlueprint(ClaimsBlueprint):
         for name, value in self.derived(values).items():
             pm.Deterministic(name, value)
         self.add_loss(self.rung, self.rung.in_order(values), "Rung")
-
-    def sample(
-        self, *, draws: int, chains: int, rng: np.random.Generator, **options: Any
-    ) -> Fitted:
-        from pymc_splice.models.tail.sampler import RungSampler
-
-        if options:
-            raise InputError(f"A tail model's sampler has no option {min(options)!r}.")
-        rows = TailClaims(self.losses).rows(self.histogram)
-        return RungSampler(self, rows).sample(draws, chains, rng).fitted
 
 
 def _signature(losses: Losses) -> list[float]:

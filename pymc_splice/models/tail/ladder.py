@@ -25,7 +25,7 @@ from pymc_splice.families.law import Law
 from pymc_splice.families.stacked import StackedLaw
 from pymc_splice.models.tail.blueprint import TailBlueprint
 from pymc_splice.risk import arguments
-from pymc_splice.scoring.largest import check_largest_claims
+from pymc_splice.scoring.largest import check_largest_claims, limit_doubts
 
 # The variable by which `Ladder.law` is told which draws to take.
 LADDER_DRAW = "ladder_draw"
@@ -132,16 +132,16 @@ class Ladder(FitSet, Saveable):
 
     @cached_property
     def fit_doubts(self) -> tuple[Doubt, ...]:
-        """Without those about the data."""
+        """Those that a focused zoo takes over."""
         weighty = [name for name, weight in self.weights.items() if weight >= WEIGHTY]
         largest = check_largest_claims(self.average, warn=False)
-        return (*largest.doubts, *super().doubts_of_average(weighty))
+        return (*limit_doubts(self.losses), *largest.doubts, *super().doubts_of_average(weighty))
 
     @cached_property
     def doubts(self) -> tuple[Doubt, ...]:
         # The histogram follows an abrupt start, and the tail does not care about one.
         of_data = [*self.recording.doubts, *diagnose(self.losses).tie_doubts]
-        return (*self.average.contradictions, *of_data, *self.fit_doubts)
+        return tuple(dict.fromkeys([*self.average.contradictions, *of_data, *self.fit_doubts]))
 
     @property
     def warnings(self) -> tuple[str, ...]:

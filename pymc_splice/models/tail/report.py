@@ -15,17 +15,8 @@ from pymc_splice.views.report.facts import prior_text, setting_facts
 from pymc_splice.views.report.figures import ClaimFigures
 from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.page import Highlight, PageTable
-from pymc_splice.views.report.tables import format_number
+from pymc_splice.views.report.tables import format_number, headed
 from pymc_splice.views.report.wording import chance, counted, level_name, median_and_span
-
-_HEADINGS = {
-    "cutoff": "Cutoff",
-    "family": "Family",
-    "claims_above": "Claims above",
-    "tail_index": "Tail index",
-    "score": "Score",
-    "weight": "Weight",
-}
 
 
 class LadderReport(ClaimsReport[ClaimFigures]):
@@ -96,4 +87,4 @@ def ladder_table(ladder: Ladder) -> PageTable:
     )
     frame = ladder.table.sort_values("weight", ascending=False).reset_index(drop=True)
     formats = {"Weight": chance, "Score": "{:.1f}".format}
-    return PageTable("The tail ladder", frame.rename(columns=_HEADINGS), caption, formats, 10)
+    return PageTable("The tail ladder", headed(frame), caption, formats, 10)

@@ -21,7 +21,7 @@ from pymc_splice.families.points import Points
 from pymc_splice.families.recorded import claim_log_likelihood
 from pymc_splice.families.special import log_difference
 from pymc_splice.families.spliced import SplicedLaw
-from pymc_splice.models.tail.blueprint import JEFFREYS, TailBlueprint
+from pymc_splice.models.tail.blueprint import JEFFREYS, TailBlueprint, TailClaims
 from pymc_splice.models.tail.body import HistogramLaw
 from pymc_splice.models.tail.rows import only_below
 from pymc_splice.samplers.evidence import EVIDENCE, EVIDENCE_SE
@@ -38,6 +38,13 @@ _HOPELESS = -1e100
 _POWERS = 0.5 ** np.arange(30)
 # Multiples of these, modulo one, fill the unit cube evenly. 1.2207... solves x^4 = x + 1.
 _LATTICE = 1.2207440846057595 ** -np.arange(1.0, 4.0)
+
+
+def sample_blueprint(
+    blueprint: TailBlueprint, *, draws: int, chains: int, rng: np.random.Generator
+) -> Fitted:
+    rows = TailClaims(blueprint.losses).rows(blueprint.histogram)
+    return RungSampler(blueprint, rows).sample(draws, chains, rng).fitted
 
 
 class Sampled(NamedTuple):
