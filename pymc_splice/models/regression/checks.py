@@ -10,12 +10,14 @@ from scipy import special, stats
 from pymc_splice.core.contradiction import LEVELS, contradictions
 from pymc_splice.core.ensemble import evenly
 from pymc_splice.core.fitted import Fitted
+from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.doubts import Doubt
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import quietly
 from pymc_splice.models.regression.blueprint import RegressionBlueprint
 from pymc_splice.models.regression.effects import quantiles_of
 from pymc_splice.models.regression.pilot import share_below
+from pymc_splice.scoring.largest import limit_doubts
 
 _BLOCK = 50_000
 _MOST_BANDS = 12
@@ -88,4 +90,6 @@ class Residuals:
 def misfit_doubts(blueprint: RegressionBlueprint, fitted: Fitted) -> list[Doubt]:
     laws = Residuals(blueprint, fitted).laws
     quantiles = [np.hstack([law.quantile(level)[0] for _, law in laws]) for level in LEVELS]
-    return contradictions(np.array(quantiles), blueprint.losses)
+    losses = blueprint.losses
+    ties = dict.fromkeys([*diagnose(losses).tie_doubts, *limit_doubts(losses)])
+    return [*contradictions(np.array(quantiles), losses), *ties]

@@ -147,3 +147,20 @@ def test_the_command_writes_new_rows_back_with_their_figures(frame, tmp_path, ca
     expected = ps.layer_premium(rows, 100, 900, predictive=True).to_numpy()
     assert table["layer_premium_900xs100"].to_numpy() == pytest.approx(expected)
     assert "Quantile residuals" in (out / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("record", "remedy", "stated"),
+    [
+        (lambda x: x.mask(x.index % 4 == 0, 1204.0), "point_masses", {"point_masses": [1204]}),
+        (lambda x: (x / 500).round().clip(1) * 500, "resolution=500", {"resolution": 500}),
+        (lambda x: x.clip(upper=x.nlargest(6).min()), "policy limit", {"limit": "top"}),
+    ],
+)
+def test_tied_claims_get_a_doubt_whose_remedy_ends_it(frame, record, remedy, stated):
+    tied = frame.assign(loss=record(frame["loss"]), top=lambda rows: rows["loss"].max())
+    options = {"body": "lognormal", "draws": 100, "chains": 2, "random_seed": 1}
+    with pytest.warns(ps.FitWarning, match=remedy):
+        ps.fit_regression(tied, "loss ~ fuel + age", **options)
+    mended = ps.fit_regression(tied, "loss ~ fuel + age", **options, **stated)
+    assert not ps.effects(mended).attrs["warning"]
