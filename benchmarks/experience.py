@@ -76,7 +76,10 @@ def study(book, count, severity, inflation):
         ratios = prices[["median", "expected_loss", "burning_cost"]].div(truth, axis=0)
         holds = (prices["low"] <= truth) & (truth <= prices["high"])
         empty = (fit.years["claims"] == 0).any()
-        rows.append(ratios.assign(holds=holds, doubted=bool(fit.own_doubts), empty=empty))
+        rate, low, high = fit.summary().loc["inflation"]
+        doubted = any(doubt.code != "estimated_inflation" for doubt in fit.own_doubts)
+        ratios = ratios.assign(holds=holds, doubted=doubted, empty=empty)
+        rows.append(ratios.assign(percent=100 * rate, holds_rate=low <= INFLATION <= high))
     return summary(pd.concat(rows).groupby("layer", sort=False))
 
 
@@ -93,6 +96,9 @@ def summary(by_layer):
         burning_error=("burning_cost", error),
         doubted=("doubted", "mean"),
         empty=("empty", "mean"),
+        inflation=("percent", "mean"),
+        inflation_sd=("percent", "std"),
+        inflation_coverage=("holds_rate", "mean"),
     )
 
 

@@ -1,7 +1,7 @@
 """Check the claims against their table of years, and bring them to the priced year's money."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from pymc_splice.data.checks import refuse
+from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
 from pymc_splice.data.reading.terms import Terms, read_terms
-from pymc_splice.data.recording import recorded
+from pymc_splice.data.recording import HOW_TO_UNDO, Recording, recorded
 from pymc_splice.data.years import FIRST_YEAR, LAST_YEAR, ClaimRecord, Timing, thresholds_by_year
 from pymc_splice.doubts import Doubt, doubts_from_record, doubts_to_record
 from pymc_splice.errors import InputError, positive_number, whole_number
+from pymc_splice.risk.moved_threshold import found_thresholds, starts_in_words, threshold_doubts
+from pymc_splice.scoring.largest import limit_doubts
 
 _COLUMNS = {
     "year": ("accident year", "loss year", "calendar year", "underwriting year", "ay", "yr"),
@@ -74,7 +77,7 @@ class Basis:
         exposure = positive_number("exposure", exposure)
 
         stated = seen["threshold"].to_numpy()[np.searchsorted(year, own.timing.year)]
-        losses, assumed, doubts = recorded(_above(losses, stated, own.timing), recording)
+        losses, assumed, doubts = _recorded(losses, stated, own.timing, recording)
         threshold, has_deductibles = seen["threshold"].to_numpy(), False
         if (further := np.where(losses.truncation_low > stated, losses.truncation_low, 0)).any():
             found, has_deductibles = thresholds_by_year(own.timing, further, year)
@@ -119,6 +122,11 @@ class Basis:
 
     def factor(self, inflation: float) -> np.ndarray:
         return self.development * self.indexed * (1 + inflation) ** self.lag
+
+    def by_age(self, inflation: float) -> Self:
+        """With the same factors at this rate, but any other rate acts on all of a year's age."""
+        age = self.to_year - self.record.year
+        return replace(self, indexed=self.indexed * (1 + inflation) ** (self.lag - age), lag=age)
 
     def adjusted(self, inflation: float) -> Losses:
         """The claims, developed and in the priced year's money."""
@@ -213,6 +221,23 @@ def _observed(table: pd.DataFrame, timing: Timing, to_year: int | None) -> pd.Da
     for name, values in table.items():
         _refuse_years(values.isna(), f"The column {name!r} has a gap in", "Fill it in.")
     return table
+
+
+def _recorded(losses: Losses, threshold: np.ndarray, timing: Timing, recording: str) -> Recording:
+    """With the doubts about how the claims were recorded, which adjusting them would blur."""
+    losses, said = _above(losses, threshold, timing), []
+    is_open = recording == "auto" and not losses.truncation_low.any()
+    if is_open and (starts := found_thresholds(losses, timing.year)) is not None:
+        losses = _above(losses, starts, timing)
+        said = [
+            "The reporting threshold seems to have moved, so the claims were fitted as recorded "
+            f"only above {starts_in_words(starts, timing.year)}."
+        ]
+    found = [] if said else threshold_doubts(losses, timing.year)
+    losses, assumed, doubts = recorded(losses, recording)
+    found += [*doubts, *diagnose(losses).doubts, *limit_doubts(losses)]
+    said += assumed or [HOW_TO_UNDO] * len(said)
+    return Recording(losses, tuple(said), tuple(dict.fromkeys(found)))
 
 
 def _above(losses: Losses, threshold: np.ndarray, timing: Timing) -> Losses:

@@ -15,7 +15,7 @@ from pymc_splice.core.ensemble import PRICE_LEVEL, Ensemble, Priceable, interval
 from pymc_splice.core.saving import Saveable, nested, unnested
 from pymc_splice.data.losses import Losses
 from pymc_splice.data.years import years_in_words
-from pymc_splice.doubts import Doubt, doubts_from_record, doubts_to_record
+from pymc_splice.doubts import Doubt, Scope, doubts_from_record, doubts_to_record
 from pymc_splice.errors import amount_text, positive_number
 from pymc_splice.experience.basis import Basis
 from pymc_splice.families.counts import NegativeBinomial
@@ -78,7 +78,9 @@ class Experience(Priceable, Saveable):
 
     @property
     def doubts(self) -> tuple[Doubt, ...]:
-        return (*self.own_doubts, *self.basis.exposure_doubts, *self.severity.ensemble.all_doubts)
+        # Those about the data are the basis's, which names the amounts as they were recorded.
+        of_sizes = (d for d in self.severity.ensemble.all_doubts if d.scope is not Scope.DATA)
+        return (*self.own_doubts, *self.basis.exposure_doubts, *of_sizes)
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -91,7 +91,7 @@ def fit_experience(
     expected = posterior["expected_claims"].mean("draw").to_numpy()
     unsteady = basis.record.doubts(expected, has_trend=trend)
     settings = {"severity": name, "inflation": prices.source, "trend": bool(trend)}
-    found = (*unsteady, *basis.doubts, *prices.doubts, *doubts)
+    found = (*unsteady, *basis.doubts, *prices.doubts, *prices.size_doubts(basis), *doubts)
     experience = Experience(
         basis, fit, posterior, frequency, prices.centre, settings | {"random_seed": seed}, found
     )

@@ -1,5 +1,6 @@
 """A rate of inflation that is stated or uncertain, and what the claims' sizes say of it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 from typing import Self
@@ -7,15 +8,21 @@ from typing import Self
 import numpy as np
 from scipy.special import softmax
 
+from pymc_splice.data.losses import Losses
 from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError
 from pymc_splice.experience.basis import Basis
+from pymc_splice.families.ops import quietly
 from pymc_splice.priors.prior import NormalPrior, Prior, as_prior
 from pymc_splice.priors.space import Axis
 
 _VAGUE = NormalPrior(0.03, 0.08)
 _LARGEST_RATE = 0.5
 _GRID, _FINE_GRID = 81, 4001
+# The multiples of the second, modulo one, spread evenly.
+_MOST_PARTS, _GOLDEN = 100, (5**0.5 - 1) / 2
+# The claims' sizes must reject every rate within the first of these, by the second as a score.
+_MATERIAL, _BY_CHANCE = 0.005, 2.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +52,8 @@ class Inflation:
         if given is None:
             return cls(0.0, "none: the amounts are taken to be at one price level")
         if isinstance(given, str) and given == "estimate":
+            if len(np.unique(basis.place)) < 2:
+                raise InputError("The claims of one year cannot show inflation. Give its rate.")
             return cls._uncertain(_VAGUE, "estimated", basis, trend)
         if isinstance(given, str | Real):
             rate = rate_from(given)
@@ -69,7 +78,7 @@ class Inflation:
         axis = Axis(prior)
         ends = axis.value(axis.edges[np.searchsorted(np.cumsum(axis.mass), [1e-7, 1 - 1e-7])])
         rates = np.linspace(max(ends[0], -_LARGEST_RATE), min(ends[1], _LARGEST_RATE), _GRID)
-        sizes, counts = np.transpose([_scores(basis, rate) for rate in rates])
+        sizes, counts = _scores(basis, rates)
         fine = np.linspace(rates[0], rates[-1], _FINE_GRID)[1:-1]
         # The counts only help to place the centre. The joint posterior weighs them properly.
         squares = np.interp(fine, rates, sizes) ** 2
@@ -82,6 +91,20 @@ class Inflation:
         is_learnt = np.ptp(basis.lag) > 0 and basis.record.threshold.any()
         doubts = (Doubt.of_fit("estimated_inflation", text),) if is_learnt else ()
         return cls(centre, source, prior, rates, sizes, doubts)
+
+    def size_doubts(self, basis: Basis) -> list[Doubt]:
+        """Whether the adjusted claims still grow or shrink with time."""
+        rates = self.centre - _MATERIAL, self.centre + _MATERIAL
+        near, _ = _scores(basis.by_age(self.centre), rates)
+        if min(near) < _BY_CHANCE and max(near) > -_BY_CHANCE:
+            return []
+        size, verdict = ("larger", "low") if near[0] > 0 else ("smaller", "high")
+        text = (
+            f"The adjusted claims are {size} in the later years, which chance does not explain, so "
+            f"the prices are likely too {verdict}. Check the inflation and the development, or "
+            'estimate the inflation with --inflation estimate (in Python, inflation="estimate").'
+        )
+        return [Doubt.of_data("trending_sizes", text)]
 
     def log_likelihood(self, rate: np.ndarray) -> np.ndarray:
         """Of the claims' sizes, given their years and thresholds."""
@@ -108,19 +131,42 @@ def rate_from(given: str | Real | float) -> float:
     return rate
 
 
-def _scores(basis: Basis, rate: float) -> tuple[float, float]:
+def _scores(basis: Basis, rates: Iterable[float]) -> np.ndarray:
     """Log-rank scores for a trend in the adjusted claims, which assume no law of their sizes.
 
     Each claim's year is compared with those of the claims that could have taken its place, and
     then with those of the exposure in which it would have been recorded.
     """
-    losses, factor, lag = basis.nominal, basis.factor(rate), basis.lag.astype(float)
-    own, own_lag = factor[basis.place], lag[basis.place]
-    amount, events = losses.typical * own, losses.count * ~losses.censored
-    claims = (losses.truncation_low * own, amount, own_lag, losses.count)
-    years = (basis.record.threshold * factor, np.full(len(lag), np.inf), lag, basis.weight)
-    counted = losses.count * basis.record.is_counted
-    return _score(amount, own_lag, events, *claims), _score(amount, own_lag, counted, *years)
+    losses, lag, scores = basis.nominal, basis.lag.astype(float), []
+    rows, amounts, weight = _spread(losses)
+    place, counted = basis.place[rows], weight * basis.record.is_counted[rows]
+    # A tariff stands still while other claims inflate. A heap at the top is a limit.
+    is_top = amounts == losses.amount.max()
+    weight = weight * (~losses.at_point_mass[rows] | is_top)
+    events = weight * ~(losses.censored[rows] | is_top)
+    for factor in map(basis.factor, rates):
+        own = amounts * factor[place], lag[place]
+        claims = (losses.truncation_low[rows] * factor[place], *own, weight)
+        years = (basis.record.threshold * factor, np.full(len(lag), np.inf), lag, basis.weight)
+        scores.append([_score(*own, events, *claims), _score(*own, counted, *years)])
+    return np.transpose(scores)
+
+
+@quietly
+def _spread(losses: Losses) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Rows, amounts and weights, with each interval's claims spread over it as by a power law.
+
+    Left at one amount, they would tie across the years only if there were no inflation.
+    """
+    is_spread = ~losses.exact & ~losses.censored
+    parts = np.where(is_spread, np.minimum(losses.count, _MOST_PARTS), 1)
+    rows = np.repeat(np.arange(losses.n_rows), parts)
+    share = np.arange(len(rows)) * _GOLDEN % 1
+    low, high = losses.lower[rows], losses.upper[rows]
+    kept = (losses.ordered.above(high) + 0.5) / (losses.ordered.above(low) + 1)
+    share = np.log1p(-share * (1 - kept)) / np.log(kept)
+    within = np.where(low > 0, low * (high / low) ** share, high * share)
+    return rows, np.where(is_spread[rows], within, low), (losses.count / parts)[rows]
 
 
 def _score(

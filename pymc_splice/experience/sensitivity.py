@@ -21,10 +21,8 @@ _BINS = 12
 
 def under_other_inflation(experience: Experience) -> dict[float, Experience]:
     """By the change in the yearly rate. An index moves as if it had grown that much faster."""
-    basis, rate = experience.basis, float(experience.draws["inflation"].mean())
-    age = basis.to_year - basis.record.year
-    indexed = basis.indexed * (1 + experience.centre) ** (basis.lag - age)
-    basis = replace(basis, indexed=indexed, lag=age)
+    basis = experience.basis.by_age(experience.centre)
+    rate = float(experience.draws["inflation"].mean())
     moved = {}
     for change in _CHANGES:
         other = Inflation(rate + change, "")

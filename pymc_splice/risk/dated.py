@@ -14,6 +14,7 @@ from pymc_splice.errors import amount_text
 from pymc_splice.families.ops import quietly
 from pymc_splice.risk.layers import layer_cost
 from pymc_splice.risk.measures import return_level
+from pymc_splice.risk.moved_threshold import threshold_doubts
 from pymc_splice.samplers.smc import systematic_rows
 
 # Below this, a draw all but rules out the claims that were counted.
@@ -123,4 +124,6 @@ class DatedCount:
         # The fit's own error in the share that a threshold hid must not pass for a trend.
         expected = self.weights * self.rates[:, None]
         likelihood = (self.record.count * np.log(expected) - expected).sum(axis=1)
-        return self.record.doubts(self.weights[likelihood.argmax()])
+        assert self.ensemble.losses is not None
+        moved = threshold_doubts(self.ensemble.losses, self.record.timing.year)
+        return [*moved, *self.record.doubts(self.weights[likelihood.argmax()])]

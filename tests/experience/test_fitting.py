@@ -82,6 +82,74 @@ def test_inflation_is_estimated_from_the_sizes_when_there_is_no_threshold(fit):
     assert medians.std() == pytest.approx(np.hypot(6.5 * rates.std() / 1.08, 3000**-0.5), rel=0.15)
 
 
+def ground_up(inflation, recording="exact", size=4000):
+    rng = np.random.default_rng(1)
+    year = rng.integers(2015, 2025, size)
+    amount = rng.lognormal(5, 1.2, size) * (1 + inflation) ** (year - 2026)
+    if recording == "bands":
+        edges = np.array([0, 50, 100, 250, 500, 1000, np.inf])
+        (band, year), count = np.unique([edges.searchsorted(amount), year], False, False, True, 1)
+        return ps.Losses(edges[band - 1], upper=edges[band], count=count, date=year)
+    recorded = {
+        "exact": amount,
+        "rounded": np.maximum(50 * np.round(amount / 50), 50),
+        "tariff": np.where(rng.random(size) < 0.3, 120, amount),
+        "capped": np.minimum(amount, 400),
+    }
+    return ps.Losses(recorded[recording], date=year)
+
+
+@pytest.mark.parametrize("recording", ["rounded", "bands", "tariff", "capped"])
+def test_amounts_that_tie_across_the_years_do_not_hide_inflation(recording):
+    basis = Basis.of(ground_up(0.08, recording), None, 2026, None, "auto")
+    estimate = Inflation.of("estimate", basis, trend=False)
+    # A regression of the exact log amounts on years would have a standard error of 0.007.
+    assert estimate.centre == pytest.approx(0.08, abs=0.018)
+    assert not Inflation.of(0.08, basis, trend=False).size_doubts(basis)
+
+
+@pytest.mark.parametrize(("given", "verdict"), [(None, "too low"), (0.16, "too high")])
+def test_claims_that_contradict_the_inflation_are_a_doubt(fit, given, verdict):
+    (doubt,) = fit(ground_up(0.08, size=1500), inflation=given, severity="lognormal").own_doubts
+    assert doubt.code == "trending_sizes" and verdict in doubt.text
+
+
+def test_one_year_cannot_show_inflation(fit):
+    with pytest.raises(ps.InputError, match="one year cannot show inflation"):
+        fit(ps.Losses(np.arange(1.0, 50), date=[2024] * 49), inflation="estimate")
+
+
+def test_a_threshold_that_moved_unstated_is_found_and_allowed_for(book, fit):
+    losses, years = book()
+    found = fit(losses, years.drop(columns="threshold"), inflation=0.05, trend=True)
+    assert found.years["threshold"].tolist() == years["threshold"].tolist()
+    assert "200 in 2015 to 2019; 100 in 2020 to 2024" in found.assumptions[0]
+    assert not found.own_doubts and price(found)["median"] == pytest.approx(6000, rel=0.15)
+
+
+@pytest.mark.parametrize(("threshold", "recording"), [(100.0, "auto"), (0.0, "stated")])
+def test_what_was_stated_of_a_threshold_that_moved_stands_with_a_doubt(book, threshold, recording):
+    losses, years = book()
+    basis = Basis.of(losses, years.assign(threshold=threshold), 2026, None, recording)
+    assert (basis.record.threshold == threshold).all()
+    assert "moved_threshold" in [doubt.code for doubt in basis.doubts]
+
+
+def test_inflation_alone_is_not_taken_for_a_threshold_that_moved():
+    basis = Basis.of(ground_up(0.4), None, 2026, None, "auto")
+    assert not basis.record.threshold.any() and not basis.doubts
+
+
+def test_a_limit_is_named_in_the_money_of_its_own_year(fit):
+    losses = ground_up(0.08, size=1000)
+    capped = ps.Losses(np.minimum(losses.amount, 1700), date=losses.date)
+    assert 5 <= np.sum(capped.amount == 1700) < 10
+    (doubt,) = (
+        d for d in fit(capped, inflation=0.08, severity="tail").doubts if d.code == "capped"
+    )
+    assert "The largest amount, 1,700, occurs" in doubt.text
+
+
 def test_a_growing_frequency_is_doubted_until_a_trend_is_fitted(book, fit):
     claims = book(growth=0.1)
     assert "trending_counts" in codes(fit(*claims, inflation=0.05))

@@ -47,6 +47,14 @@ def test_yearly_figures_allow_for_the_claims_that_a_threshold_hid(figures):
     assert not found.dated.doubts
 
 
+def test_a_threshold_that_moved_unstated_is_the_first_doubt(figures):
+    stated = pareto_book(moving)
+    doubt = figures(
+        ps.Losses(stated.amount, truncation=(100, None), date=stated.date)
+    ).dated.doubts[0]
+    assert doubt.code == "moved_threshold" and "300 in 2005 to 2019" in doubt.text
+
+
 def test_with_deductibles_only_layers_above_the_highest_have_a_yearly_cost(figures):
     found = figures(pareto_book(lambda day, rng: rng.choice([100.0, 200.0, 300.0], len(day))))
     costs = found.rows("yearly_layer_cost")
