@@ -118,6 +118,11 @@ class Blueprint(ABC):
         """Equal for two models just when their evidences are of the same data."""
 
     @property
+    def law_variables(self) -> Sequence[str]:
+        """Variables that a fit must hold."""
+        return list(self.priors)
+
+    @property
     def law_dims(self) -> tuple[str, ...]:
         return ()
 

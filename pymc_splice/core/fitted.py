@@ -66,6 +66,11 @@ class Fitted:
         values = _fixed_variables(groups, blueprint, shape)
         for name, variable in posterior.items():
             values[str(name)] = variable.transpose(*DRAW_DIMS, ...).to_numpy()
+        if absent := [name for name in blueprint.law_variables if name not in values]:
+            raise InputError(
+                f"This fit has no draws of {', '.join(absent)}, which its law needs. Keep all the "
+                "model's variables: leave var_names= out when you sample."
+            )
         doubts = doubts_in(notes)
         notes = {name: note for name, note in notes.items() if name not in doubt_attrs(())}
         known = {doubt.code for doubt in doubts}

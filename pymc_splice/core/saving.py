@@ -63,7 +63,7 @@ def save(result: Fit | Saveable, path: str | os.PathLike[str], *, overwrite: boo
     overwrite
         Replace a file that exists.
     """
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.exists() and not overwrite:
         raise InputError(
             f"{path} exists. Pass overwrite=True to replace it, or choose another name."
@@ -90,7 +90,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     Zoo, Segments or a fit
         Whichever was saved. A truncated, foreign or newer file raises `InputError`.
     """
-    attrs, groups = read_groups(path := Path(path))
+    attrs, groups = read_groups(path := Path(path).expanduser())
     if attrs.get(_VERSION, 0) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {attrs[_VERSION]}, which is newer than this "

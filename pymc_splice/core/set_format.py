@@ -46,7 +46,8 @@ def set_to_groups(fits: FitSet, losses: Losses, **more: Any) -> dict[str, xr.Dat
     groups["observed_data"] = xr.Dataset({"loss": ("claim", columns.pop("loss_amount"))})
     for name, labels in (("group", losses.group), ("date", losses.date)):
         if labels is not None:
-            distinct, columns[f"loss_{name}"] = np.unique(labels.astype(str), return_inverse=True)
+            texts = np.vectorize(str)(labels) if labels.dtype == object else labels.astype(str)
+            distinct, columns[f"loss_{name}"] = np.unique(texts, return_inverse=True)
             record[name] = {"labels": distinct.tolist(), "dtype": labels.dtype.str}
     groups["constant_data"] = xr.Dataset({name: ("claim", a) for name, a in columns.items()})
     groups["constant_data"]["zoo"] = json.dumps(record)

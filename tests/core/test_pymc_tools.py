@@ -12,7 +12,7 @@ from scipy.special import gammaln
 
 import pymc_splice as ps
 from pymc_splice.compat import groups_of, make_fit
-from pymc_splice.core.fitted import Fitted
+from pymc_splice.core.fitted import Fitted, blueprint_of
 from pymc_splice.samplers.evidence import EVIDENCE
 
 CLAIMS = np.random.default_rng(4).weibull(1.4, 120) * 2
@@ -146,6 +146,13 @@ def test_a_figure_checks_the_chains_of_any_sampler(fault):
         assert fault in ps.value_at_risk(make_fit(groups), 0.5).attrs["warning"]
 
 
+def test_a_fit_that_lacks_a_variable_says_which():
+    groups = groups_of(ps.sample(ps.single(CLAIMS, "weibull"), 100, **QUIET))
+    groups["posterior"] = groups["posterior"].drop_vars("body_scale")
+    with pytest.raises(ps.InputError, match="no draws of body_scale"):
+        ps.value_at_risk(make_fit(groups), 0.5)
+
+
 @pytest.mark.parametrize("kept", [slice(0, None, 2), slice(5, None)])
 def test_evidences_that_a_selection_of_draws_has_cut_are_refused(kept):
     ragged = np.empty((1, 2), dtype=object)
@@ -204,3 +211,19 @@ def test_pymc_gives_reversible_jump_what_it_can_move_and_nuts_its_options(fixed)
     assert sorted(moved) == sorted(variable.name for variable in model.value_vars)
     assert isinstance(step, ps.ReversibleJump) == (not fixed)
     assert [s.target_accept for s in steps if isinstance(s, pm.NUTS)] == [0.93] * len(fixed)
+
+
+def test_new_claims_of_a_hierarchy_keep_their_groups_and_need_their_counts():
+    model = ps.hierarchical_gpd(1 + CLAIMS, np.arange(120) % 3, 1, 10, "none")
+    amount, group = np.array([9.0, 2.0, 5.0, 3.0]), np.array([2, 0, 2, 1], np.int32)
+
+    def blueprint():
+        prior = pm.sample_prior_predictive(1, model=model, var_names=["xi"], random_seed=1)
+        return blueprint_of(groups_of(prior))
+
+    pm.set_data({"loss_amount": amount, "claim_group": group}, model=model)
+    with pytest.raises(ps.InputError, match="Set claims_in_group"):
+        blueprint()
+    pm.set_data({"claims_in_group": np.array([1, 1, 2])}, model=model)
+    by_group = blueprint().losses_by_law().values()
+    assert [losses.amount.tolist() for losses in by_group] == [[2], [3], [5, 9]]

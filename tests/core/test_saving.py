@@ -212,3 +212,12 @@ def test_the_levels_of_a_stacked_dimension_are_saved(tmp_path):
     fit = make_fit({"posterior": rates.assign_coords(a=["x", "y"]).stack(cell=("a", "b"))})
     ps.save(fit, tmp_path / "fit.nc")
     assert ps.load(tmp_path / "fit.nc").posterior["a"].to_numpy().tolist() == ["x", "y"]
+
+
+def test_groups_that_are_pairs_are_saved_as_text_in_a_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    losses = ps.Losses(np.arange(1.0, 21), group=pd.Series([("fire", 1), ("hail", 2)] * 10))
+    ps.fit_zoo(losses, ["gamma"], **OPTIONS).save("~/zoo.nc")
+    assert (tmp_path / "zoo.nc").exists()
+    assert ps.load("~/zoo.nc").losses.group[:2].tolist() == ["('fire', 1)", "('hail', 2)"]

@@ -11,10 +11,11 @@ from pymc_splice.core.blueprint import Blueprint
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.checks import as_counts
 from pymc_splice.data.losses import Losses
-from pymc_splice.errors import unknown_name
+from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.families.heavy import GeneralizedParetoLaw
+from pymc_splice.families.ops import Array
 from pymc_splice.models.groups.cluster_prior import SHAPE, ClusterPrior
-from pymc_splice.models.groups.exceedances import Exceedances
+from pymc_splice.models.groups.exceedances import Exceedances, Label
 from pymc_splice.models.groups.poisson_process import LEAST_SCALE, at_threshold, excess_law
 from pymc_splice.models.groups.priors import PARAMETERS, cluster_priors
 from pymc_splice.samplers.effort import Effort
@@ -30,6 +31,7 @@ class HierarchicalBlueprint(Blueprint):
 
     kind = "hierarchical_gpd"
     summary_variables = ()
+    law_variables = ("mu", "psi", "xi")
     losses = None
 
     data: Exceedances
@@ -75,7 +77,7 @@ class HierarchicalBlueprint(Blueprint):
         return ("group",)
 
     @property
-    def coords(self) -> dict[str, Sequence[Any]]:
+    def coords(self) -> dict[str, Sequence[Label]]:
         coords = {"group": list(self.data.labels), "claim": range(len(self.data.amount))}
         if self.pooling == "mixture":
             coords |= {f"{name}_component": range(len(self.data)) for name in PARAMETERS}
@@ -110,14 +112,18 @@ class HierarchicalBlueprint(Blueprint):
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
-        data = Exceedances(
-            tuple(record["labels"]),
-            np.array(arrays["threshold"], dtype=float),
-            np.array(arrays["years"], dtype=float),
-            np.array(arrays["count"], dtype=np.int64),
-            np.array(arrays["loss"], dtype=float),
-            as_counts(arrays.get("loss_count"), len(arrays["loss"])),
-        )
+        count, amount = np.array(arrays["count"], np.int64), np.array(arrays["loss"], float)
+        repeats, owner = as_counts(arrays.get("loss_count"), len(amount)), arrays["claim_group"]
+        # ``pm.set_data`` may have put in other claims, in any order.
+        if not np.array_equal(found := np.bincount(owner, repeats, len(count)), count):
+            raise InputError(
+                f"The model's groups hold {found.astype(int).tolist()} claims, but its counts are "
+                f"{count.tolist()}. Set claims_in_group together with the claims, and fit again."
+            )
+        rows = np.lexsort((amount, owner))
+        threshold, years = (np.array(arrays[name], float) for name in ("threshold", "years"))
+        labels = tuple(record["labels"])
+        data = Exceedances(labels, threshold, years, count, amount[rows], repeats[rows])
         priors = {name: ClusterPrior(**record["priors"][name]) for name in PARAMETERS}
         return cls(data, record["pooling"], priors, tuple(record["notes"]))
 
@@ -181,7 +187,7 @@ class HierarchicalBlueprint(Blueprint):
         amount = pm.Data("loss_amount", np.array(data.amount), dims="claim")
         model.register_rv(loss, "loss", observed=amount, dims=("claim",))
 
-    def _add_parameter(self, name: str) -> Any:
+    def _add_parameter(self, name: str) -> Array:
         import pymc as pm
 
         from pymc_splice.models.groups.distribution import Scaled, clustered_normal, started_at

@@ -1,17 +1,17 @@
 """What a fit says about clusters, in forms that the labels of components cannot change."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_splice.compat import Fit, groups_of
-from pymc_splice.core.fitted import Fitted
+from pymc_splice.compat import Fit
+from pymc_splice.core.fitted import DRAW_DIMS, Fitted
 from pymc_splice.doubts import warn
 from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
 from pymc_splice.models.groups.cluster_prior import log_occupied_prior, log_partition_prior
+from pymc_splice.models.groups.exceedances import Label
 from pymc_splice.models.groups.priors import PARAMETERS
 from pymc_splice.progress import tracked
 from pymc_splice.samplers.effort import RandomSeed, check_effort, seed_from
@@ -47,7 +47,7 @@ def cluster_partitions(fit: Fit | Fitted, parameter: str = "xi") -> pd.DataFrame
         shares = dict.fromkeys(_every_partition(len(labels)), 0.0) | shares
     rows = []
     for pattern, share in shares.items():
-        blocks: dict[int, list[Any]] = {}
+        blocks: dict[int, list[Label]] = {}
         for leader, label in zip(pattern, labels, strict=True):
             blocks.setdefault(leader, []).append(label)
         prior = np.exp(log_partition_prior([len(block) for block in blocks.values()]))
@@ -173,17 +173,14 @@ def hierarchical_fit(fit: Fit | Fitted) -> tuple[Fitted, HierarchicalBlueprint]:
     return fitted, fitted.blueprint
 
 
-def partition_text(partition: Sequence[Sequence[Any]]) -> str:
+def partition_text(partition: Sequence[Sequence[Label]]) -> str:
     """Such as "{fire + flood} {storm}". Labels may hold commas."""
     return " ".join("{" + " + ".join(map(str, block)) + "}" for block in partition)
 
 
-def _allocations(fit: Fit | Fitted, parameter: str) -> tuple[np.ndarray, np.ndarray, list[Any]]:
+def _allocations(fit: Fit | Fitted, parameter: str) -> tuple[np.ndarray, np.ndarray, list[Label]]:
     """The allocations as (draw, group), the numbers of components, and the groups' labels."""
-    if isinstance(fit, Fitted):
-        variables: Any = fit.values
-    elif (variables := groups_of(fit).get("posterior")) is None:
-        raise InputError(f"Expected a fit with a posterior, not this {type(fit).__name__}.")
+    variables = Fitted.of(fit, allow_own_model=True).values  # It warns if they have not mixed.
     known = [name.removesuffix("_allocation") for name in variables if name.endswith("_allocation")]
     if not known:
         raise InputError(
@@ -193,13 +190,13 @@ def _allocations(fit: Fit | Fitted, parameter: str) -> tuple[np.ndarray, np.ndar
     name = "log_psi" if parameter == "psi" and "psi" not in known else parameter
     if name not in known:
         raise unknown_name("parameter", parameter, known)
-    allocation = variables[f"{name}_allocation"]
     if isinstance(fit, Fitted):
         labels = list(fit.blueprint.coords["group"])
     else:
-        labels = allocation[allocation.dims[-1]].to_numpy().tolist()
+        draws = fit["posterior"][f"{name}_allocation"]
+        labels = draws[next(d for d in draws.dims if d not in DRAW_DIMS)].to_numpy().tolist()
     k = np.ravel(variables[f"{name}_k"]).astype(int)
-    return np.asarray(allocation).reshape(-1, len(labels)), k, labels
+    return variables[f"{name}_allocation"].reshape(-1, len(labels)), k, labels
 
 
 def _every_partition(size: int, start: tuple[int, ...] = (0,)) -> Iterator[tuple[int, ...]]:

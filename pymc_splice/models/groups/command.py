@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pymc_splice.errors import InputError, unknown_name, whole_number
 from pymc_splice.views.commands.data_options import add_data_arguments, losses_from
@@ -12,6 +12,7 @@ from pymc_splice.views.commands.running import add_running_arguments
 
 if TYPE_CHECKING:
     from pymc_splice.data.losses import Losses
+    from pymc_splice.models.groups.exceedances import Label
 
 _FIT = "fit.nc"
 _CHAINS = 4
@@ -48,7 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--particles",
         type=int,
         metavar="N",
-        help="the size of the sample behind each pooling's evidence (default: up to 2400)",
+        help="the size of the sample behind the evidence for each way to pool the groups "
+        "(default: up to 2400)",
     )
 
     add_running_arguments(parser, draws=1000, chains=_CHAINS)
@@ -95,7 +97,7 @@ def run(args: argparse.Namespace) -> None:
         publish(report, folder, {_FIT: fits["mixture"].to_fit()})
 
 
-def _by_group(flag: str, texts: list[str], losses: "Losses") -> dict[Any, float]:
+def _by_group(flag: str, texts: list[str], losses: "Losses") -> dict["Label", float]:
     """A value for each label, from texts that are a number for all, or LABEL=number."""
     assert losses.group is not None
     labels = {str(label): label for label in sorted(set(losses.group.tolist()))}

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from numpy.typing import ArrayLike
 from pymc.logprob.transforms import Transform
 from pytensor.graph.basic import Variable
 
 from pymc_splice.distributions.steps import offer_step
 from pymc_splice.errors import InputError, positive_number, whole_number
+from pymc_splice.families.ops import Array
 from pymc_splice.models.groups.cluster_prior import SHAPE, ClusterPrior
 from pymc_splice.models.groups.step import AssignedJump
 
@@ -28,13 +30,13 @@ class Scaled(Transform):
     def __init__(self, unit: float) -> None:
         self.unit = unit
 
-    def forward(self, value: Variable, *inputs: Any) -> Variable:
+    def forward(self, value: Variable, *inputs: Variable) -> Variable:
         return value / np.float64(self.unit)
 
-    def backward(self, value: Variable, *inputs: Any) -> Variable:
+    def backward(self, value: Variable, *inputs: Variable) -> Variable:
         return value * np.float64(self.unit)
 
-    def log_jac_det(self, value: Variable, *inputs: Any) -> Variable:
+    def log_jac_det(self, value: Variable, *inputs: Variable) -> Variable:
         return pt.zeros_like(value) + np.log(self.unit)
 
 
@@ -45,7 +47,7 @@ def clustered_normal(
     delta: float,
     dims: str | None = None,
     size: int | None = None,
-    start: Any = None,
+    start: ArrayLike | None = None,
 ) -> pt.TensorVariable:
     """Add to the current model a vector whose entries fall into an unknown number of clusters.
 
@@ -113,7 +115,7 @@ def clustered_normal(
 
 
 def started_at(
-    name: str, law: Variable, start: Any, parameters: dict[str, Any], **options: Any
+    name: str, law: Variable, start: ArrayLike | None, parameters: dict[str, Array], **options: Any
 ) -> Variable:
     """A variable with this law, which samplers start at `start`.
 

@@ -126,7 +126,7 @@ def _plain(label: object) -> Label:
     return int(number) if (number := float(label)).is_integer() else number
 
 
-def _labels(group: Any, count: int) -> tuple[list[Label], list[Label]]:
+def _labels(group: ArrayLike, count: int) -> tuple[list[Label], list[Label]]:
     """Each claim's label, and the distinct labels in order."""
     column = np.asarray(group, dtype=object)
     if column.shape != (count,):
@@ -147,7 +147,7 @@ def _labels(group: Any, count: int) -> tuple[list[Label], list[Label]]:
     return claim_labels, sorted(set(claim_labels), key=lambda x: (isinstance(x, str), x))
 
 
-def _is_table(given: Any, claim_labels: list[Label]) -> TypeGuard[Mapping]:
+def _is_table(given: object, claim_labels: list[Label]) -> TypeGuard[Mapping]:
     """True for values keyed by label. A Series may instead be a column, with one value a claim."""
     if isinstance(given, pd.Series):
         keys = set(map(_plain, given.index))

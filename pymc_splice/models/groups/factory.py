@@ -1,21 +1,20 @@
 """The factory of hierarchical Poisson process models of the large claims of several types."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import pymc as pm
 from numpy.typing import ArrayLike
 
 from pymc_splice.data.losses import Losses
 from pymc_splice.models.groups.blueprint import HierarchicalBlueprint
-from pymc_splice.models.groups.exceedances import sort_into_types
+from pymc_splice.models.groups.exceedances import ByType, sort_into_types
 
 
 def hierarchical_gpd(
     amount: Losses | ArrayLike,
     group: ArrayLike | None = None,
-    threshold: float | Mapping[Any, float] | ArrayLike | None = None,
-    years: float | Mapping[Any, float] | ArrayLike | None = None,
+    threshold: ByType = None,
+    years: ByType = None,
     pooling: str = "mixture",
     *,
     delta: Mapping[str, float] | None = None,

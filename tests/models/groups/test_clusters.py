@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from pymc_splice import InputError
+from pymc_splice import FitWarning, InputError
 from pymc_splice.compat import make_fit
 from pymc_splice.models.groups.clusters import cluster_counts, cluster_partitions, co_clustering
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_splice.FitWarning")
 
 
 @pytest.fixture(scope="module")
@@ -45,3 +47,16 @@ def test_a_parameter_or_fit_without_clusters_is_refused(fit):
         cluster_partitions(fit, "xi")
     with pytest.raises(InputError, match="no clusters"):
         cluster_partitions(make_fit({"posterior": xr.Dataset({"xi": (("chain", "draw"), [[1]])})}))
+
+
+@pytest.mark.parametrize("figure", [cluster_partitions, cluster_counts, co_clustering])
+def test_a_probability_of_clusters_checks_the_chains(figure):
+    k = np.repeat([[1], [2]], 200, axis=1)
+    posterior = xr.Dataset(
+        {
+            "xi_allocation": (("chain", "draw", "group"), np.stack([0 * k, k - 1], axis=-1)),
+            "xi_k": (("chain", "draw"), k),
+        }
+    )
+    with pytest.warns(FitWarning, match="R-hat"):
+        figure(make_fit({"posterior": posterior}))
