@@ -1,6 +1,7 @@
 """Our sampler as a kernel for ``pm.sample_smc``."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -50,11 +51,11 @@ class VectorizedSMC(TemperingKernel):
     def __init__(
         self,
         draws: int = 2000,
-        start: Any = None,
+        start: object = None,
         model: pm.Model | None = None,
         random_seed: RandomSeed = None,
         threshold: float = 0.5,
-        compile_kwargs: Any = None,
+        compile_kwargs: dict[str, Any] | None = None,
     ) -> None:
         if not 0 < threshold < 1:
             raise InputError(f"threshold must be a share between 0 and 1, not {threshold!r}.")
@@ -71,7 +72,7 @@ class VectorizedSMC(TemperingKernel):
             self.draws, self.threshold = draws, threshold
             self.variables = [self.model.rvs_to_values[rv] for rv in self.model.free_RVs]
 
-    def initialize(self, start: Any, rng: np.random.Generator) -> None:
+    def initialize(self, start: object, rng: np.random.Generator) -> None:
         if start is not None:
             raise InputError(
                 "VectorizedSMC takes no start, because the evidence needs particles from the "
@@ -117,8 +118,8 @@ class VectorizedSMC(TemperingKernel):
         self._settings.update(super().sample_settings(), **doubt_attrs(self._doubts))
         return self._settings
 
-    def _note(self, doubts: Any) -> None:
-        new: list[Doubt] = [d for d in doubts if d.code not in {old.code for old in self._doubts}]
+    def _note(self, doubts: Iterable[Doubt]) -> None:
+        new = [d for d in doubts if d.code not in {old.code for old in self._doubts}]
         self._doubts += new
         warn_of(new)
 

@@ -1,7 +1,6 @@
 """Tell whether a factory's model is still the one that its blueprint describes."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -15,7 +14,7 @@ _ATTRIBUTE = "_pymc_splice_seal"
 @dataclass(frozen=True)
 class _Seal:
     blueprint: Blueprint
-    parts: list[Any]
+    parts: list[object]
     arrays: dict[str, np.ndarray]
 
 
@@ -56,7 +55,7 @@ def _new_data(model: pm.Model, sealed: _Seal) -> bool:
     return not all(np.array_equal(a, now[n], equal_nan=True) for n, a in sealed.arrays.items())
 
 
-def _parts(model: pm.Model) -> list[Any]:
+def _parts(model: pm.Model) -> list[object]:
     parts = [*model.named_vars.values(), None, *model.potentials, None, *model.free_RVs]
     # PyMC 5's posterior predictive sampling lists the model's observed variables a second time.
     for rv in dict.fromkeys(model.basic_RVs):

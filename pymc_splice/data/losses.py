@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from pymc_splice.data.checks import as_column, as_counts, as_flags, refuse
 from pymc_splice.data.counted import Counted, distinct_rows
@@ -61,7 +61,7 @@ class Losses:
         count: ArrayLike | None = None,
         censored: ArrayLike | None = None,
         upper: ArrayLike | None = None,
-        truncation: Sequence[Any] | None = None,
+        truncation: Sequence[ArrayLike | None] | None = None,
         resolution: float | None = None,
         point_masses: ArrayLike | None = None,
         group: ArrayLike | None = None,
@@ -96,7 +96,7 @@ class Losses:
     def __len__(self) -> int:
         return self._claims
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         amount = np.repeat(self.amount, self.count) if self.is_tally else self.amount
         return np.array(amount, dtype=dtype, copy=copy)
 
@@ -302,7 +302,7 @@ def _stated_upper(
     def check(bad: np.ndarray, fault: str, remedy: str) -> None:
         refuse(bad & held, amount, fault, remedy)
 
-    check(np.isnan(amount), "missing (NaN)", "Remove them.")
+    check(np.isnan(amount), "missing", "Remove them.")
     check(np.isinf(amount), "infinite", "Remove them, or give them as censored.")
     check(amount < 0, "negative", "Remove them: a loss must be above zero.")
     bound = amount

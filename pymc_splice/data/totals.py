@@ -36,7 +36,7 @@ class Summary:
             ("retention", retention, "stop_loss"),
         ):
             if name == owner and value is None:
-                raise InputError(f"The summary {name!r} needs its {term}.")
+                raise InputError(f"The summary {name!r} needs its {term}. Pass {term}= (--{term}).")
             if name != owner and value is not None:
                 raise InputError(f"A {term} belongs to the summary {owner!r}, not to {name!r}.")
             if value is not None:
@@ -91,7 +91,7 @@ class Totals:
             amount < 0,
             amount,
             "negative",
-            "A total of claims cannot be: net each recovery against its claim's own period.",
+            "Subtract each recovery from the period of its own claim.",
         )
         _check_enough(amount)
         exposure = _per_period("exposure", 1.0 if exposure is None else exposure, len(amount))
@@ -135,7 +135,7 @@ def _check_enough(amount: np.ndarray) -> None:
     if len(amount) < _FEWEST_PERIODS or len(positive) < _FEWEST_POSITIVE:
         raise InputError(
             f"Too few totals: there are {len(amount)}, and {len(positive)} above zero. This needs "
-            f"{_FEWEST_PERIODS} periods, of which {_FEWEST_POSITIVE} above zero. Add periods."
+            f"{_FEWEST_PERIODS} periods, with {_FEWEST_POSITIVE} above zero. Add periods."
         )
     if len(amount) > _MOST_PERIODS:
         raise InputError(

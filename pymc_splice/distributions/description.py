@@ -11,7 +11,7 @@ from pymc_splice.compat import private
 from pymc_splice.distributions.components import as_law, half_student, if_finite, untruncated
 from pymc_splice.distributions.derived import DerivedRecipe, derived_recipe
 from pymc_splice.distributions.spliced import SplicedRV, spliced_law
-from pymc_splice.distributions.tensor_ops import TENSOR
+from pymc_splice.distributions.tensor_ops import TENSOR, last_length
 from pymc_splice.families.combined import ShiftedLaw
 from pymc_splice.families.described import Description
 from pymc_splice.families.family import Family
@@ -82,7 +82,7 @@ class Describer:
         return self._inside("truncation")._node("truncated", {"low": low, "high": high}, [law])
 
     def _mixture(self, weights: Array, *components: Array) -> Description:
-        count = weights.type.shape[-1] or int(weights.shape[-1].eval(mode="FAST_COMPILE"))
+        count = last_length(weights)
 
         def part(j: int) -> Description:
             inside = self._inside(f"part{j}")

@@ -70,6 +70,11 @@ def data_value(variable: Array) -> np.ndarray | None:
     return getattr(variable, "data", None)
 
 
+def last_length(vector: Array) -> int:
+    """The number of components along the last axis, even if the type does not state it."""
+    return vector.type.shape[-1] or int(vector.shape[-1].eval(mode="FAST_COMPILE"))
+
+
 class TensorOps(Ops):
     exp = staticmethod(pt.exp)
     expm1 = staticmethod(pt.expm1)

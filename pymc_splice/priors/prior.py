@@ -5,7 +5,8 @@ import math
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
+from types import ModuleType
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -58,9 +59,25 @@ class Prior(ABC):
         return _pymc().modelcontext(None).register_rv(self.dist(), name)
 
 
+class _Standard(Prior):
+    """One of PyMC's distributions, whose parameters are the dataclass's fields."""
+
+    label: ClassVar[str]
+
+    def dist(self) -> Array:
+        return getattr(_pymc(), self.label).dist(*map(np.float64, self._parameters))
+
+    @property
+    def _parameters(self) -> tuple[float, ...]:
+        return astuple(self)  # type: ignore[call-overload]
+
+    def __str__(self) -> str:
+        return "{}({:.4g}, {:.4g})".format(self.label, *self._parameters)
+
+
 @dataclass(frozen=True)
-class NormalPrior(Prior):
-    kind = "normal"
+class NormalPrior(_Standard):
+    kind, label = "normal", "Normal"
     mu: float
     sigma: float
 
@@ -79,16 +96,10 @@ class NormalPrior(Prior):
     def widened(self, factor: float) -> Prior:
         return NormalPrior(self.mu, self.sigma * factor)
 
-    def dist(self) -> Array:
-        return _pymc().Normal.dist(np.float64(self.mu), np.float64(self.sigma))
-
-    def __str__(self) -> str:
-        return f"Normal({self.mu:.4g}, {self.sigma:.4g})"
-
 
 @dataclass(frozen=True)
-class LogNormalPrior(Prior):
-    kind = "lognormal"
+class LogNormalPrior(_Standard):
+    kind, label = "lognormal", "LogNormal"
     mu: float
     sigma: float
 
@@ -109,16 +120,10 @@ class LogNormalPrior(Prior):
     def widened(self, factor: float) -> Prior:
         return LogNormalPrior(self.mu, self.sigma * factor)
 
-    def dist(self) -> Array:
-        return _pymc().LogNormal.dist(np.float64(self.mu), np.float64(self.sigma))
-
-    def __str__(self) -> str:
-        return f"LogNormal({self.mu:.4g}, {self.sigma:.4g})"
-
 
 @dataclass(frozen=True)
-class GammaPrior(Prior):
-    kind = "gamma"
+class GammaPrior(_Standard):
+    kind, label = "gamma", "Gamma"
     shape: float
     rate: float
 
@@ -136,16 +141,13 @@ class GammaPrior(Prior):
     def widened(self, factor: float) -> Prior:
         return GammaPrior(self.shape / factor**2, self.rate / factor**2)
 
-    def dist(self) -> Array:
-        return _pymc().Gamma.dist(np.float64(self.shape), np.float64(self.rate))
-
     def __str__(self) -> str:
         return f"Gamma({self.shape:.4g}, rate {self.rate:.4g})"
 
 
 @dataclass(frozen=True)
-class UniformPrior(Prior):
-    kind = "uniform"
+class UniformPrior(_Standard):
+    kind, label = "uniform", "Uniform"
     low: float
     high: float
 
@@ -160,16 +162,10 @@ class UniformPrior(Prior):
     def log_density(self, value: np.ndarray) -> np.ndarray:
         return np.full(np.shape(value), -math.log(self.high - self.low))
 
-    def dist(self) -> Array:
-        return _pymc().Uniform.dist(np.float64(self.low), np.float64(self.high))
-
-    def __str__(self) -> str:
-        return f"Uniform({self.low:.4g}, {self.high:.4g})"
-
 
 @dataclass(frozen=True)
 class LogUniformPrior(UniformPrior):
-    kind = "log_uniform"
+    kind, label = "log_uniform", "LogUniform"
 
     def log_density(self, value: np.ndarray) -> np.ndarray:
         return -np.log(value * math.log(self.high / self.low))
@@ -178,9 +174,6 @@ class LogUniformPrior(UniformPrior):
         from pymc_splice.distributions.log_uniform import LogUniform
 
         return LogUniform.dist(self.low, self.high)
-
-    def __str__(self) -> str:
-        return "Log" + super().__str__()
 
 
 _BUILT_IN = {
@@ -207,6 +200,6 @@ def as_prior(variable: str, given: object) -> Prior:
     return UserPrior.wrap(variable, given)
 
 
-def _pymc() -> Any:
+def _pymc() -> ModuleType:
     # Fitting the zoo needs no graph, and so need not wait for PyMC to load.
     return importlib.import_module("pymc")

@@ -109,7 +109,7 @@ def _is_random(node: Variable) -> bool:
     )
 
 
-def _numbers(parameter: Array) -> Any:
+def _numbers(parameter: Array) -> float | list:
     if any(map(_is_random, ancestors([parameter]))):
         raise LookupError
     return np.asarray(parameter.eval(mode=_MODE), dtype=float).tolist()
@@ -154,7 +154,7 @@ def _rebuild(description: Mapping[str, Any]) -> Array:
     )
 
 
-def _as_text(description: Any) -> str:
+def _as_text(description: object) -> str:
     if not isinstance(description, Mapping):
         return f"{description:.4g}" if isinstance(description, float) else str(description)
     if "text" in description:

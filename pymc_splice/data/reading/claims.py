@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,7 +22,7 @@ from pymc_splice.data.reading.dates import parse_dates
 from pymc_splice.data.reading.labels import parse_flags, parse_groups, parse_status
 from pymc_splice.data.reading.numbers import matched, parse_numbers, thousands_marks
 from pymc_splice.data.reading.rows import claim_rows
-from pymc_splice.data.reading.sources import open_table
+from pymc_splice.data.reading.sources import Source, open_table
 from pymc_splice.data.reading.table import Column, Table
 from pymc_splice.data.reading.tallies import check_not_a_tally, parse_counts, refuse_fractions
 from pymc_splice.data.reading.validity import at_limit, check_bounds, refuse_garbled, valid_rows
@@ -35,7 +35,7 @@ _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "bar": 
 
 @progress("Reading the claims")
 def read_losses(
-    source: Any,
+    source: Source,
     column: str | int | None = None,
     *,
     count: str | int | Literal[False] | None = None,
@@ -116,9 +116,10 @@ def read_losses(
         raise InputError("To add the deductible, name its column with --deductible.")
     if censored_value is not None and censored is None:
         raise InputError("To use --censored-value, name its column with --censored.")
-    decimal = _decimal_mark(decimal)
     wanted = [*roles.values(), *([] if column is None else [column])]
-    table = _open(source, wanted, sheet, encoding, delimiter, decimal)
+    table, decimal = open_claims(
+        source, wanted, sheet=sheet, decimal=decimal, delimiter=delimiter, encoding=encoding
+    )
     columns = {role: table.find(name) for role, name in roles.items()}
     amounts = None if column is None else table.find(column)
     if count is None:
@@ -270,24 +271,19 @@ class Columns:
 
 
 def read_columns(
-    source: Any,
+    source: Source,
     amount: str | None,
     others: Sequence[str] = (),
     *,
     drop_invalid: bool = False,
-    sheet: str | None = None,
-    decimal: str | None = None,
-    delimiter: str | None = None,
-    encoding: str | None = None,
     total_row: bool | None = None,
+    **form: str | None,
 ) -> Columns:
     """Read several columns of numbers that are zero or more, parsed as by `read_losses`.
 
     The amounts come first. With None for their name, they are the one other column that can be.
     """
-    decimal = _decimal_mark(decimal)
-    wanted = [*others] if amount is None else [amount, *others]
-    table = _open(source, wanted, sheet, encoding, delimiter, decimal)
+    table, decimal = open_claims(source, others if amount is None else [amount, *others], **form)
     columns = [table.find(name) for name in others]
     columns.insert(0, choose_amount(table, columns) if amount is None else table.find(amount))
     names = [amount or columns[0].name, *others]
@@ -307,36 +303,21 @@ def read_columns(
 
 
 def open_claims(
-    source: Any,
-    names: Sequence[Any],
+    source: Source,
+    names: Sequence[str | int],
     *,
     sheet: str | None = None,
     decimal: str | None = None,
     delimiter: str | None = None,
     encoding: str | None = None,
-    **_: Any,
+    **_: object,
 ) -> tuple[Table, str | None]:
-    """A table that `read_losses` takes, for readers of its other columns, and the decimal mark."""
-    decimal = _decimal_mark(decimal)
-    return _open(source, names, sheet, encoding, delimiter, decimal), decimal
-
-
-def _decimal_mark(decimal: str | None) -> str | None:
+    """The table, which `read_losses` takes too, and the decimal mark that the user stated."""
     if decimal not in (None, *_DECIMALS, *_DECIMALS.values()):
         raise unknown_name("decimal mark", decimal, _DECIMALS)
-    return decimal and _DECIMALS.get(decimal, decimal)
-
-
-def _open(
-    source: Any,
-    names: Sequence[Any],
-    sheet: str | None,
-    encoding: str | None,
-    delimiter: str | None,
-    decimal: str | None,
-) -> Table:
+    decimal = decimal and _DECIMALS.get(decimal, decimal)
     if isinstance(source, Table):
-        return source
+        return source, decimal
     if not all(isinstance(name, str | int | np.integer) for name in names):
         raise InputError("Give each column by its name or number. For arrays, use ps.Losses.")
     if delimiter is not None:
@@ -349,4 +330,4 @@ def _open(
     )
     if not len(table):
         raise InputError("There are no claims: no rows were found below the header.")
-    return table
+    return table, decimal

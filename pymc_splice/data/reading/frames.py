@@ -1,7 +1,7 @@
 """Make tables of Parquet files and of pandas, Polars, xarray and NumPy objects."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -56,7 +56,7 @@ def read_object(source: Any) -> Table:
     return table_of(pairs, "position", first=0)
 
 
-def _flatten_xarray(source: Any) -> dict[Any, np.ndarray]:
+def _flatten_xarray(source: Any) -> dict[Hashable, np.ndarray]:
     if len(source.sizes) != 1:
         raise InputError(
             f"The xarray object has the dimensions {tuple(source.sizes)}, but claims lie along "
@@ -68,7 +68,7 @@ def _flatten_xarray(source: Any) -> dict[Any, np.ndarray]:
     return {name: one.values for name, one in {**variables, **source.coords}.items() if one.ndim}
 
 
-def _arrow_columns(table: pa.Table) -> list[tuple[Any, Any]]:
+def _arrow_columns(table: pa.Table) -> list[tuple[Hashable, object]]:
     """Until pandas registers its types with Arrow, a period is a bare count from 1970."""
     pairs = []
     for field, values in zip(table.schema, table.columns, strict=True):
@@ -84,7 +84,7 @@ def _arrow_columns(table: pa.Table) -> list[tuple[Any, Any]]:
     return pairs
 
 
-def table_of(pairs: list[tuple[Any, Any]], unit: str, *, first: int) -> Table:
+def table_of(pairs: list[tuple[Hashable, object]], unit: str, *, first: int) -> Table:
     """Named columns as a table, whose rows are called `unit` and numbered from `first`."""
     columns = [
         _column(column_name(str(name), at), values) for at, (name, values) in enumerate(pairs)
@@ -156,14 +156,14 @@ def _plain_type(kind: pa.DataType) -> pa.DataType:
     return pa.large_string() if is_text else kind
 
 
-def mixed_column(name: str, values: Sequence[Any]) -> Column:
+def mixed_column(name: str, values: Sequence[object]) -> Column:
     """A column of Python objects, whose true numbers never go through text."""
     stored = np.array([_as_number(value) for value in values])
     texts = [None if value is None or str(value) in _NO_VALUE else str(value) for value in values]
     return Column(name, pa.array(texts, pa.large_string()), stored)
 
 
-def _as_number(value: Any) -> float:
+def _as_number(value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         return np.nan
     # Decimal turns a huge integer into infinity, where float raises.

@@ -1,7 +1,7 @@
 """Make a table of JSON: a list of records, one record a line, or an object of columns."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 from pymc_splice.data.reading.frames import table_of
@@ -29,7 +29,7 @@ def read_json(data: bytes, what: str) -> Table:
     return table_of(columns, "record", first=1)
 
 
-def _columns(content: Any) -> list[tuple[Any, list[Any]]]:
+def _columns(content: list | dict) -> list[tuple[Hashable, object]]:
     if isinstance(content, dict):
         return _columns_of_object(content)
     if all(isinstance(row, dict) for row in content):
@@ -42,7 +42,7 @@ def _columns(content: Any) -> list[tuple[Any, list[Any]]]:
     return _columns_of_rows(content[0], content[1:]) if has_header else []
 
 
-def _columns_of_object(content: dict[str, Any]) -> list[tuple[Any, list[Any]]]:
+def _columns_of_object(content: dict[str, Any]) -> list[tuple[Hashable, object]]:
     if isinstance(content.get("columns"), list) and isinstance(content.get("data"), list):
         return _columns_of_rows(content["columns"], content["data"])
     lists = {name: value for name, value in content.items() if isinstance(value, list) and value}
@@ -58,17 +58,17 @@ def _columns_of_object(content: dict[str, Any]) -> list[tuple[Any, list[Any]]]:
     return [(name, [column.get(key) for key in index]) for name, column in content.items()]
 
 
-def _are_rows(rows: list[Any]) -> bool:
+def _are_rows(rows: list[list]) -> bool:
     return all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows)
 
 
-def _columns_of_rows(names: list[Any], rows: list[Any]) -> list[tuple[Any, list[Any]]]:
+def _columns_of_rows(names: list[str], rows: list[list]) -> list[tuple[Hashable, object]]:
     if not _are_rows([names, *rows]):
         return []
     return [(name, [row[at] for row in rows]) for at, name in enumerate(names)]
 
 
-def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _flattened(record: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, object]]:
     for name, value in record.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{name}.")

@@ -11,7 +11,8 @@ import zipfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import IO, Any, TypeAlias
 
 import numpy as np
 
@@ -26,10 +27,13 @@ from pymc_splice.data.reading.table import Table
 from pymc_splice.data.reading.workbook import SheetReader, read_workbook
 from pymc_splice.errors import InputError
 
+# A path, bytes, an open file, a column, or any library's table: these share no type.
+Source: TypeAlias = Any
+
 _BEST_RATIO = 1040
 _FENCE_WITHIN = 4096
 _CHUNK = 1 << 26
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ\0": lzma}
+_PACKERS: dict[bytes, ModuleType] = {b"\x1f\x8b": gzip, b"BZh[1-9]1AY": bz2, b"\xfd7zXZ\0": lzma}
 _FOREIGN = {
     rb"%PDF-": "a PDF document",
     rb"\x89HDF|CDF[\x01\x02]": "a netCDF file",
@@ -39,7 +43,7 @@ _JSON = rb'\s*(\[\s*[\[{]|\{\s*"|\[[-+0-9.,eEnul\s]+\]\s*$)'
 
 
 def open_table(
-    source: Any,
+    source: Source,
     wanted: Sequence[str],
     *,
     sheet: str | None,
@@ -79,7 +83,7 @@ def open_table(
     return table
 
 
-def _load(source: Any) -> tuple[bytes, str]:
+def _load(source: str | os.PathLike[str] | bytes | IO) -> tuple[bytes, str]:
     what = "The input"
     try:
         if isinstance(source, bytes):
@@ -105,7 +109,7 @@ def _load(source: Any) -> tuple[bytes, str]:
         raise InputError(f"{what} cannot be read ({reason}). Give a file of claims.") from None
 
 
-def _drain(stream: Any, what: str) -> bytes:
+def _drain(stream: IO, what: str) -> bytes:
     """All of a stream, given up as soon as it passes a limit."""
     chunks: list[bytes] = []
     size = feeds = returns = 0

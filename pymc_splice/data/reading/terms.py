@@ -3,7 +3,7 @@
 import difflib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pymc_splice.data.reading.numbers import parse_numbers
 from pymc_splice.data.reading.rows import claim_rows
-from pymc_splice.data.reading.sources import open_table
+from pymc_splice.data.reading.sources import Source, open_table
 from pymc_splice.data.reading.table import Column, Table, listed, name_key, quoted
 from pymc_splice.data.reading.validity import refuse_garbled
 from pymc_splice.errors import InputError
@@ -27,7 +27,7 @@ class Terms(NamedTuple):
 
 
 def read_terms(
-    source: Any,
+    source: Source,
     names: Mapping[str, Sequence[str]],
     sheet: str,
     *,

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import dropwhile, islice, zip_longest
-from typing import Any
 
 from pymc_splice.data.reading.frames import mixed_column
 from pymc_splice.data.reading.header import HEAD_ROWS, find_header, header_notes
@@ -42,7 +41,7 @@ def read_workbook(
     names = [] if header is None else head[header]
     filled |= _fill_across(rows, merges, names)
     columns = [
-        _column(name or "", at, values, start)
+        _column(str(name or ""), at, values, start)
         for at, (name, *values) in enumerate(zip_longest(names, *rows[start:]))
     ]
     notes = header_notes(head, header, "row")
@@ -57,7 +56,7 @@ def read_workbook(
     return Table(columns, "row", lambda at: at + start + 1, notes=notes, epoch=sheet.epoch)
 
 
-def _filled(rows: Iterable[Sequence[Any]]) -> list[list[Any]]:
+def _filled(rows: Iterable[Sequence[object]]) -> list[list[object]]:
     """The rows without the empty cells beyond the table, which formatting alone can create."""
     trimmed = [list(dropwhile(lambda cell: cell is None, row[::-1]))[::-1] for row in rows]
     while trimmed and not trimmed[-1]:
@@ -65,12 +64,12 @@ def _filled(rows: Iterable[Sequence[Any]]) -> list[list[Any]]:
     return trimmed
 
 
-def _fill_down(rows: list[list[Any]], merges: Sequence[Merge]) -> set[Merge]:
+def _fill_down(rows: list[list[object]], merges: Sequence[Merge]) -> set[Merge]:
     """A row with nothing of its own is only the lower half of a tall row, and stays empty."""
     return {merge for merge in merges if _fill(rows, merge, merge.rows[1:], merge.columns[:1])}
 
 
-def _fill_across(rows: list[list[Any]], merges: Sequence[Merge], names: list[str]) -> set[Merge]:
+def _fill_across(rows: list[list[object]], merges: Sequence[Merge], names: list[str]) -> set[Merge]:
     """Only numbers, into named columns: text that spans columns is a title, a label or a note."""
     return {
         merge
@@ -80,12 +79,14 @@ def _fill_across(rows: list[list[Any]], merges: Sequence[Merge], names: list[str
     }
 
 
-def _corner(rows: list[list[Any]], merge: Merge) -> Any:
+def _corner(rows: list[list[object]], merge: Merge) -> object:
     top, left = merge.rows[0], merge.columns[0]
     return rows[top][left] if top < len(rows) and left < len(rows[top]) else None
 
 
-def _fill(rows: list[list[Any]], merge: Merge, down: Iterable[int], across: Sequence[int]) -> bool:
+def _fill(
+    rows: list[list[object]], merge: Merge, down: Iterable[int], across: Sequence[int]
+) -> bool:
     value = _corner(rows, merge)
     targets = [rows[at] for at in down if at < len(rows) and rows[at]]
     if value is None or not (targets and across):
@@ -97,7 +98,7 @@ def _fill(rows: list[list[Any]], merge: Merge, down: Iterable[int], across: Sequ
     return True
 
 
-def _column(name: str, position: int, values: list[Any], start: int) -> Column:
+def _column(name: str, position: int, values: list[object], start: int) -> Column:
     broken = {
         row: f"{_address(start + row, position)} holds {value.reason}"
         for row, value in enumerate(values)
@@ -113,7 +114,7 @@ def _address(row: int, column: int) -> str:
     return f"{get_column_letter(column + 1)}{row + 1}"
 
 
-def _as_text(rows: Iterable[Sequence[Any]]) -> list[list[str]]:
+def _as_text(rows: Iterable[Sequence[object]]) -> list[list[str]]:
     """For finding the sheet and the header, a broken cell counts as the number it should hold."""
     return [
         ["" if cell is None else "0" if isinstance(cell, Broken) else str(cell) for cell in row]

@@ -14,9 +14,7 @@ from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError, positive_number, whole_number
 from pymc_splice.models.erlang.em import Estimate, SplicedClaims
 from pymc_splice.models.erlang.law import tail_named
-from pymc_splice.models.erlang.search import (
-    LARGEST_SHAPE,
-)
+from pymc_splice.models.erlang.search import LARGEST_SHAPE
 
 _FEW_CLAIMS = 10
 

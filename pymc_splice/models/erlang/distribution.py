@@ -14,7 +14,7 @@ from pytensor.graph.basic import Variable
 from pymc_splice.compat import private
 from pymc_splice.distributions.description import mixture_parts
 from pymc_splice.distributions.law_rv import LawRV
-from pymc_splice.distributions.tensor_ops import NumpyInverse
+from pymc_splice.distributions.tensor_ops import NumpyInverse, last_length
 from pymc_splice.errors import InputError
 from pymc_splice.families.ops import NUMPY, Array, Ops, quietly
 from pymc_splice.models.erlang.law import MixedErlangLaw, stacked
@@ -115,12 +115,8 @@ class MixedErlang(Continuous):
     @classmethod
     def dist(cls, weights: Array, shapes: Array, scale: Array, **kwargs: Any) -> Array:
         weights, shapes = (pt.atleast_1d(pt.as_tensor_variable(v)) for v in (weights, shapes))
-        size, other = _length(weights), _length(shapes)
+        size, other = last_length(weights), last_length(shapes)
         if size != other:
             raise InputError(f"There are {size} weights for {other} shapes. Give one per shape.")
         columns = [vector[..., j] for vector in (weights, shapes) for j in range(size)]
         return super().dist([scale, *columns], **kwargs)
-
-
-def _length(vector: Array) -> int:
-    return vector.type.shape[-1] or int(vector.shape[-1].eval(mode="FAST_COMPILE"))

@@ -24,8 +24,8 @@ class Estimate(NamedTuple):
     shapes: np.ndarray
     state: np.ndarray
     tail: np.ndarray
-    path: np.ndarray
-    converged: bool
+    path: np.ndarray = np.empty(0)
+    converged: bool = False
 
     @property
     def shares(self) -> np.ndarray:

@@ -8,11 +8,7 @@ import pandas as pd
 
 from pymc_splice.data.counted import Counted
 from pymc_splice.models.erlang.em import Estimate, SplicedClaims
-from pymc_splice.models.erlang.search import (
-    ShapeSearch,
-    starting_point,
-    starting_state,
-)
+from pymc_splice.models.erlang.search import ShapeSearch, starting_point, starting_state
 
 _SPREADS = (*range(1, 11), 20, 40, 80, 160)
 _FINALISTS = 3
@@ -26,7 +22,7 @@ def best_starts(
     columns = ["start", "shapes", "criterion_gap"]
 
     def pilot(shapes: np.ndarray, state: np.ndarray) -> Estimate:
-        return rough.fit(Estimate(shapes, state, rough.tail_start(), np.empty(0), False), 1e-3, 100)
+        return rough.fit(Estimate(shapes, state, rough.tail_start()), 1e-3, 100)
 
     if options["shapes"]:
         shapes = np.array(options["shapes"], dtype=float)
@@ -40,9 +36,7 @@ def best_starts(
             for state in states
         ]
         best = min(ends, key=lambda end: end.score)
-        return [Estimate(shapes, best.state, tail, np.empty(0), False)], pd.DataFrame(
-            columns=columns
-        )
+        return [Estimate(shapes, best.state, tail)], pd.DataFrame(columns=columns)
 
     # More parameters than distinct amounts would put a spike on each.
     components = min(options["components"], max(len(body.values) // 3, 1))
@@ -59,7 +53,7 @@ def best_starts(
     rows = [(start, end.shapes, end.score - ranked[0].score) for start, end in found.items()]
     table = pd.DataFrame(rows, columns=columns).set_index("start")
     starts = [
-        Estimate(np.array(end.shapes, dtype=float), end.state, tail, np.empty(0), False)
+        Estimate(np.array(end.shapes, dtype=float), end.state, tail)
         for end in ranked
         if end.score <= ranked[0].score + 4
     ]

@@ -15,10 +15,7 @@ from pymc_splice.errors import InputError
 from pymc_splice.families.conditioned import Conditioned
 from pymc_splice.families.law import Law
 from pymc_splice.families.ops import NUMPY, Array, Ops
-from pymc_splice.models.one_parameter.law import (
-    ONE_PARAMETER,
-    OneParameter,
-)
+from pymc_splice.models.one_parameter.law import ONE_PARAMETER, OneParameter
 from pymc_splice.priors.mixture import MixturePrior
 
 

@@ -35,7 +35,7 @@ class OwnBlueprint(Blueprint):
     variable: str
     description: Description
     # All labels of each dimension, and the parameters that vary along those.
-    labels: Mapping[str, Sequence[Any]]
+    labels: Mapping[str, Sequence[str | float]]
     varying: Sequence[str]
     # The places of the labels that ``fit.sel`` has left. A scalar has lost its dimension.
     places: Mapping[str, np.ndarray]
@@ -57,7 +57,7 @@ class OwnBlueprint(Blueprint):
         return () if self.mixed else tuple(self.coords)
 
     @property
-    def coords(self) -> dict[str, Sequence[Any]]:
+    def coords(self) -> dict[str, Sequence[str | float]]:
         kept = {dim: places for dim, places in self.places.items() if places.ndim}
         return {dim: [self.labels[dim][j] for j in places] for dim, places in kept.items()}
 
@@ -132,7 +132,7 @@ class OwnBlueprint(Blueprint):
             return None
 
     @staticmethod
-    def _refuse(*_: Any, **__: Any) -> NoReturn:
+    def _refuse(*_: object, **__: object) -> NoReturn:
         raise InputError(
             "The result of ps.predict holds the law of a claim, and not the model behind it. Use "
             "the fit itself here, with ArviZ and PyMC's own functions."

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -23,7 +23,7 @@ Probe = Callable[[Sequence[Array], Mapping[Array, Array]], list[np.ndarray]]
 class LabelledLaws:
     """One law for each combination of labels."""
 
-    labels: dict[str, list[Any]]
+    labels: dict[str, list[str | float]]
     # Each observation's cell, in the observed variable's shape.
     of_claim: np.ndarray
     # Of a parameter for all cells, before the axes of length one are dropped.
@@ -42,7 +42,7 @@ class _Grouping(NamedTuple):
     index: Array
     of_claim: np.ndarray
     dim: str
-    labels: list[Any]
+    labels: list[str | float]
 
 
 def find_cells(
@@ -130,7 +130,7 @@ def _dim_of(model: pm.Model, table: Array, axis: int, length: int) -> str | None
     return None
 
 
-def _labels(model: pm.Model, dim: str | None, length: int) -> list[Any]:
+def _labels(model: pm.Model, dim: str | None, length: int) -> list[str | float]:
     """As plain data for JSON."""
     given = model.coords.get(dim) or ()
     plain = (x.item() if isinstance(x, np.number | np.str_ | np.bool_) else x for x in given)

@@ -1,15 +1,24 @@
 """From the fit of any model to the law of a claim."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pymc_splice.compat import groups_of
 from pymc_splice.core.ensemble import FitLike, Priceable
 from pymc_splice.core.fitted import Fitted, blueprint_of
 from pymc_splice.errors import InputError
 
+if TYPE_CHECKING:
+    import pymc as pm
+
+    from pymc_splice.data.reading.sources import Source
+
 
 def predict(
-    fit: FitLike, frame: Any = None, *, model: Any = None, var_name: str | None = None
+    fit: FitLike,
+    frame: "Source" = None,
+    *,
+    model: "pm.Model | None" = None,
+    var_name: str | None = None,
 ) -> FitLike:
     """The law of a claim, which every risk function and plot takes, and which saves and loads.
 

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pymc_splice.core.blueprint import Blueprint
 from pymc_splice.core.fitted import Fitted
@@ -100,7 +101,7 @@ class AggregateBlueprint(Blueprint):
         return self.totals.fingerprint
 
     @property
-    def coords(self) -> dict[str, Sequence[Any]]:
+    def coords(self) -> dict[str, Sequence[str | float]]:
         labels: dict[str, Any] = {"parameter": list(self.simulated_priors), "level": list(LEVELS)}
         return {"period": range(len(self.totals)), **(labels if self.method == "abc" else {})}
 
@@ -129,11 +130,8 @@ class AggregateBlueprint(Blueprint):
         priors = {name: prior_from_record(prior) for name, prior in record["priors"].items()}
         if "simulator" in record:
             return SimulatorBlueprint(totals, priors, record["method"], record["simulator"], None)
-        frequency, severity = (
-            count_law_named(record["frequency"]),
-            severity_named(record["severity"]),
-        )
-        return CompoundBlueprint(totals, priors, record["method"], Compound(frequency, severity))
+        laws = count_law_named(record["frequency"]), severity_named(record["severity"])
+        return CompoundBlueprint(totals, priors, record["method"], Compound(*laws))
 
 
 @dataclass(frozen=True, eq=False)
@@ -211,7 +209,7 @@ class CompoundBlueprint(AggregateBlueprint):
 class SimulatorBlueprint(AggregateBlueprint):
     label: str
     # A fit holds plain data, so one that is read back has no simulator.
-    simulator: Callable[..., Any] | None
+    simulator: Callable[..., ArrayLike] | None
 
     @property
     def name(self) -> str:

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pymc_splice.compat import Fit
 from pymc_splice.core.fitted import Fitted
@@ -15,7 +15,7 @@ from pymc_splice.models.totals.blueprint import AggregateBlueprint, SimulatorBlu
 from pymc_splice.progress import progress
 from pymc_splice.samplers.effort import RandomSeed, seed_from
 
-Simulator = Callable[..., Any] | None
+Simulator = Callable[..., ArrayLike] | None
 
 # Two-sided. Seven figures are checked, so a true model seldom fails one.
 _SURPRISING = 0.01

@@ -22,7 +22,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="one row for each period, as CSV, TSV, .xlsx or Parquet, or - for standard input",
+        help="one row for each period, as CSV, TSV, JSON, .xlsx, .xls, .ods or Parquet, or - for "
+        "standard input",
     )
     data = parser.add_argument_group("the data")
     for name, meaning in (
@@ -70,13 +71,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     models.add_argument(
         "--method",
+        metavar="NAME",
         help="exact uses the likelihood, and abc approximates it by simulation "
         "(default: exact, unless one of ABC's own flags is given)",
     )
 
     add_running_arguments(parser, draws=1000, workers=True)
     running = parser.add_argument_group(
-        "ABC",
+        "approximate Bayesian computation (ABC)",
         "ABC's budgets are for each model. With neither given, it stops at 500,000 simulations, "
         "about a billion claims or 600 seconds, whichever comes first.",
     )

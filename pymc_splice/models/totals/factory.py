@@ -12,7 +12,6 @@ from pymc_splice.errors import InputError, unknown_name
 from pymc_splice.families.counts import count_law_named
 from pymc_splice.models.totals.blueprint import (
     METHODS,
-    AggregateBlueprint,
     CompoundBlueprint,
     SimulatorBlueprint,
 )
@@ -23,8 +22,6 @@ from pymc_splice.priors.sets import Priors
 
 if TYPE_CHECKING:
     import pymc as pm
-
-__all__ = ["AggregateBlueprint", "aggregate", "compound_blueprint"]
 
 _DATA = ("total", "total_amount", "exposure", RECORD)
 _RESERVED = (*_DATA, "period", "parameter", "level", "chain", "draw")
@@ -42,7 +39,7 @@ def aggregate(
     exposure: ArrayLike | None = None,
     priors: Priors = "default",
     method: str = "abc",
-    simulator: Callable[..., Any] | None = None,
+    simulator: Callable[..., ArrayLike] | None = None,
 ) -> "pm.Model":
     """A model of the claims behind each period's total, when the claims are not seen.
 
@@ -126,7 +123,7 @@ def _simulator_blueprint(totals: Totals, simulator: object, priors: Priors) -> S
     return SimulatorBlueprint(totals, given, "abc", label, simulator)
 
 
-def _check_signature(simulator: Callable[..., Any], names: list[str]) -> None:
+def _check_signature(simulator: Callable[..., ArrayLike], names: list[str]) -> None:
     arguments = ["rng", *names, "size"]
     try:
         inspect.signature(simulator).bind(*arguments)

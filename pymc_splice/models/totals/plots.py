@@ -1,7 +1,5 @@
 """Plots of fits to totals: ABC's generations, and the data beside replicated histories."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
@@ -9,6 +7,7 @@ from matplotlib.ticker import MaxNLocator
 from pymc_splice.compat import Fit
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.errors import InputError, unknown_name
+from pymc_splice.models.totals.blueprint import AggregateBlueprint
 from pymc_splice.models.totals.checks import Simulator, replicate_totals, totals_fit
 from pymc_splice.samplers.effort import RandomSeed
 from pymc_splice.views.plots.canvas import (
@@ -104,7 +103,7 @@ def plot_totals(
     return ax
 
 
-def _abc_fit(fit: Fit | Fitted) -> tuple[Fitted, Any]:
+def _abc_fit(fit: Fit | Fitted) -> tuple[Fitted, AggregateBlueprint]:
     fitted, blueprint = totals_fit(fit)
     if "quantiles" not in fitted.statistics:
         raise InputError(

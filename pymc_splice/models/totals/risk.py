@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -130,7 +129,7 @@ def _tabulated(
 
 
 def _computed(
-    blueprint: CompoundBlueprint, values: dict[str, Any], exposure: float
+    blueprint: CompoundBlueprint, values: dict[str, np.ndarray], exposure: float
 ) -> tuple[np.ndarray, np.ndarray]:
     totals, compound = blueprint.totals, blueprint.compound
     positive, summary = totals.amount > 0, totals.summary
@@ -148,7 +147,7 @@ def _computed(
 
 
 def _simulated(
-    blueprint: AggregateBlueprint, values: dict[str, Any]
+    blueprint: AggregateBlueprint, values: dict[str, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     seen = blueprint.totals.amount[blueprint.totals.amount > 0]
     grid = total_grid(float(np.median(seen)), float(seen.std() / seen.mean()))

@@ -93,7 +93,7 @@ class AbcSMC(SMC_KERNEL):
     def __init__(
         self,
         draws: int = 2000,
-        start: Any = None,
+        start: object = None,
         model: pm.Model | None = None,
         random_seed: RandomSeed = None,
         compile_kwargs: dict[str, Any] | None = None,
