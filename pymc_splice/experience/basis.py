@@ -85,6 +85,10 @@ class Basis:
         reported = seen["reported"].to_numpy()
         record = ClaimRecord.above(losses, own.timing, year, reported, threshold, has_deductibles)
         indexed, lag, growth = _indexed(table, year, to_year)
+        if not own.threshold.any() and not stated.any() and np.ptp(threshold):
+            # A threshold that was only found must not explain away claims that are reported late.
+            late = record.doubts(seen["exposure"].to_numpy() * reported)
+            doubts += tuple(doubt for doubt in late if doubt.code == "incomplete_year")
         return cls(
             losses,
             record,

@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,8 @@ from pymc_splice.samplers.effort import RandomSeed, seed_from
 from pymc_splice.samplers.workers import Pool
 from pymc_splice.zoo.fitting import fit_zoo
 from pymc_splice.zoo.zoo import Zoo
+
+_MOST_QUICK_FITS = 3
 
 
 def fit_experience(
@@ -75,12 +79,14 @@ def fit_experience(
     basis = Basis.of(as_losses(losses), years, to_year, exposure, recording)
     if trend and len(basis.lag) < 3:
         raise InputError(f"A trend needs three years or more, and there are {len(basis.lag)}.")
-    prices = Inflation.of(inflation, basis, trend=trend)
-    claims = basis.adjusted(prices.centre)
+    prices = Inflation.of(inflation, basis)
     name = severity if isinstance(severity, str) else ", ".join(severity := list(severity))
     options: dict[str, Any] = {"recording": "stated", "draws": draws, "random_seed": seed}
     with warnings.catch_warnings(action="ignore", category=FitWarning):
+        if prices.prior:
+            prices = replace(prices, centre=_likely_rate(basis, prices, trend, seed))
         fit: Ladder | Zoo
+        claims = basis.adjusted(prices.centre)
         if name in ("tail", "ladder"):
             fit = fit_tail(claims, **options)
         else:
@@ -91,9 +97,23 @@ def fit_experience(
     expected = posterior["expected_claims"].mean("draw").to_numpy()
     unsteady = basis.record.doubts(expected, has_trend=trend)
     settings = {"severity": name, "inflation": prices.source, "trend": bool(trend)}
+    unsteady = [d for d in unsteady if d.code not in {own.code for own in basis.doubts}]
     found = (*unsteady, *basis.doubts, *prices.doubts, *prices.size_doubts(basis), *doubts)
     experience = Experience(
         basis, fit, posterior, frequency, prices.centre, settings | {"random_seed": seed}, found
     )
     warn_of(experience.doubts)
     return experience
+
+
+def _likely_rate(basis: Basis, prices: Inflation, trend: bool, seed: int) -> float:
+    """From quick fits, so that the claims are adjusted at a rate that their counts allow too."""
+    rate, rng = prices.centre, np.random.default_rng([seed, 2])
+    with suppress(InputError):  # Claims that are too few for a ladder say little of inflation.
+        for _ in range(_MOST_QUICK_FITS):
+            quick = fit_tail(basis.adjusted(rate), recording="stated", draws=200, random_seed=seed)
+            draws = Joint(quick.average, basis, rate, prices).sample(trend, rng)[0]["inflation"]
+            last, rate = rate, float(draws.median())
+            if abs(rate - last) < draws.std():
+                break
+    return rate

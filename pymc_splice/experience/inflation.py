@@ -39,7 +39,7 @@ class Inflation:
     doubts: tuple[Doubt, ...] = ()
 
     @classmethod
-    def of(cls, given: object, basis: Basis, *, trend: bool) -> Self:
+    def of(cls, given: object, basis: Basis) -> Self:
         if (growth := basis.index_growth) is not None:
             if given is None or (isinstance(given, str) and given == "index"):
                 return cls._extended(growth, basis)
@@ -54,13 +54,13 @@ class Inflation:
         if isinstance(given, str) and given == "estimate":
             if len(np.unique(basis.place)) < 2:
                 raise InputError("The claims of one year cannot show inflation. Give its rate.")
-            return cls._uncertain(_VAGUE, "estimated", basis, trend)
+            return cls._uncertain(_VAGUE, "estimated", basis)
         if isinstance(given, str | Real):
             rate = rate_from(given)
             return cls(rate, f"{after}{100 * rate:.6g}% a year")
         prior = as_prior("inflation", given)
         rate_from(prior.centre)
-        return cls._uncertain(prior, f"{after}from the prior {prior}", basis, trend)
+        return cls._uncertain(prior, f"{after}from the prior {prior}", basis)
 
     @classmethod
     def _extended(cls, growth: float, basis: Basis) -> Self:
@@ -74,35 +74,31 @@ class Inflation:
         return cls(growth, source, doubts=(Doubt.of_data("index_extended", text),))
 
     @classmethod
-    def _uncertain(cls, prior: Prior, source: str, basis: Basis, trend: bool) -> Self:
+    def _uncertain(cls, prior: Prior, source: str, basis: Basis) -> Self:
         axis = Axis(prior)
         ends = axis.value(axis.edges[np.searchsorted(np.cumsum(axis.mass), [1e-7, 1 - 1e-7])])
         rates = np.linspace(max(ends[0], -_LARGEST_RATE), min(ends[1], _LARGEST_RATE), _GRID)
-        sizes, counts = _scores(basis, rates)
-        fine = np.linspace(rates[0], rates[-1], _FINE_GRID)[1:-1]
-        # The counts only help to place the centre. The joint posterior weighs them properly.
-        squares = np.interp(fine, rates, sizes) ** 2
-        squares += 0 if trend else np.interp(fine, rates, counts) ** 2
-        centre = float(softmax(prior.log_density(fine) - squares / 2) @ fine)
+        scores, fine = _scores(basis, rates), np.linspace(rates[0], rates[-1], _FINE_GRID)[1:-1]
+        centre = softmax(prior.log_density(fine) - np.interp(fine, rates, scores) ** 2 / 2) @ fine
         text = (
             "The inflation was learnt from the claims. Under a Pareto tail, inflation and a "
             "growing number of claims look exactly alike, so it rests on the exposure being right."
         )
         is_learnt = np.ptp(basis.lag) > 0 and basis.record.threshold.any()
         doubts = (Doubt.of_fit("estimated_inflation", text),) if is_learnt else ()
-        return cls(centre, source, prior, rates, sizes, doubts)
+        return cls(float(centre), source, prior, rates, scores, doubts)
 
     def size_doubts(self, basis: Basis) -> list[Doubt]:
         """Whether the adjusted claims still grow or shrink with time."""
         rates = self.centre - _MATERIAL, self.centre + _MATERIAL
-        near, _ = _scores(basis.by_age(self.centre), rates)
+        near = _scores(basis.by_age(self.centre), rates)
         if min(near) < _BY_CHANCE and max(near) > -_BY_CHANCE:
             return []
         size, verdict = ("larger", "low") if near[0] > 0 else ("smaller", "high")
+        remedy = "the exposure" if self.prior else "the inflation, or let it be estimated"
         text = (
             f"The adjusted claims are {size} in the later years, which chance does not explain, so "
-            f"the prices are likely too {verdict}. Check the inflation and the development, or "
-            'estimate the inflation with --inflation estimate (in Python, inflation="estimate").'
+            f"the prices are likely too {verdict}. Check the development and {remedy}."
         )
         return [Doubt.of_data("trending_sizes", text)]
 
@@ -132,24 +128,16 @@ def rate_from(given: str | Real | float) -> float:
 
 
 def _scores(basis: Basis, rates: Iterable[float]) -> np.ndarray:
-    """Log-rank scores for a trend in the adjusted claims, which assume no law of their sizes.
-
-    Each claim's year is compared with those of the claims that could have taken its place, and
-    then with those of the exposure in which it would have been recorded.
-    """
-    losses, lag, scores = basis.nominal, basis.lag.astype(float), []
+    """Log-rank scores for a trend in the adjusted claims, which assume no law of their sizes."""
+    losses = basis.nominal
     rows, amounts, weight = _spread(losses)
-    place, counted = basis.place[rows], weight * basis.record.is_counted[rows]
+    place, low = basis.place[rows], losses.truncation_low[rows]
     # A tariff stands still while other claims inflate. A heap at the top is a limit.
     is_top = amounts == losses.amount.max()
     weight = weight * (~losses.at_point_mass[rows] | is_top)
     events = weight * ~(losses.censored[rows] | is_top)
-    for factor in map(basis.factor, rates):
-        own = amounts * factor[place], lag[place]
-        claims = (losses.truncation_low[rows] * factor[place], *own, weight)
-        years = (basis.record.threshold * factor, np.full(len(lag), np.inf), lag, basis.weight)
-        scores.append([_score(*own, events, *claims), _score(*own, counted, *years)])
-    return np.transpose(scores)
+    lag, factors = basis.lag[place].astype(float), (basis.factor(rate)[place] for rate in rates)
+    return np.array([_score(f * low, f * amounts, lag, weight, events) for f in factors])
 
 
 @quietly
@@ -170,23 +158,17 @@ def _spread(losses: Losses) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _score(
-    amount: np.ndarray,
-    lag: np.ndarray,
-    events: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-    their_lag: np.ndarray,
-    weight: np.ndarray,
+    low: np.ndarray, amount: np.ndarray, lag: np.ndarray, weight: np.ndarray, events: np.ndarray
 ) -> float:
-    """The events' lags against those of the others whose range, low to high, holds the amount."""
-    moments = weight * their_lag ** np.arange(3)[:, None]
+    """Each event's lag against those of the claims that could have taken its place."""
+    moments = weight * lag ** np.arange(3)[:, None]
 
     def up_to(ends: np.ndarray, limits: np.ndarray) -> np.ndarray:
         order = np.argsort(ends)
         sums = np.pad(np.cumsum(moments[:, order], axis=1), [(0, 0), (1, 0)])
         return sums[:, np.searchsorted(ends[order], limits, side="right")]
 
-    total, first, second = up_to(low, amount) - up_to(high, np.nextafter(amount, 0))
+    total, first, second = up_to(low, amount) - up_to(amount, np.nextafter(amount, 0))
     total = np.where(total > 0, total, np.inf)
     mean = first / total
     variance = events @ (second / total - mean**2)

@@ -102,10 +102,10 @@ def ground_up(inflation, recording="exact", size=4000):
 @pytest.mark.parametrize("recording", ["rounded", "bands", "tariff", "capped"])
 def test_amounts_that_tie_across_the_years_do_not_hide_inflation(recording):
     basis = Basis.of(ground_up(0.08, recording), None, 2026, None, "auto")
-    estimate = Inflation.of("estimate", basis, trend=False)
+    estimate = Inflation.of("estimate", basis)
     # A regression of the exact log amounts on years would have a standard error of 0.007.
     assert estimate.centre == pytest.approx(0.08, abs=0.018)
-    assert not Inflation.of(0.08, basis, trend=False).size_doubts(basis)
+    assert not Inflation.of(0.08, basis).size_doubts(basis)
 
 
 @pytest.mark.parametrize(("given", "verdict"), [(None, "too low"), (0.16, "too high")])
@@ -133,6 +133,24 @@ def test_what_was_stated_of_a_threshold_that_moved_stands_with_a_doubt(book, thr
     basis = Basis.of(losses, years.assign(threshold=threshold), 2026, None, recording)
     assert (basis.record.threshold == threshold).all()
     assert "moved_threshold" in [doubt.code for doubt in basis.doubts]
+
+
+def test_a_threshold_that_was_found_does_not_explain_away_late_reports(book, fit):
+    losses, years = book()
+    known = losses.select((losses.date < 2024) | (losses.amount > 400))
+    found = fit(known, years.drop(columns="threshold"), inflation=0.05)
+    assert found.years["threshold"].iloc[-1] >= 400
+    assert [doubt.code for doubt in found.doubts].count("incomplete_year") == 1
+
+
+def test_claims_are_adjusted_at_the_rate_of_inflation_that_is_reported(book, fit):
+    losses, years = book()
+    # Exposure that is wrong from year to year makes the counts say less than a Poisson's would.
+    uneven = years.assign(exposure=years["exposure"] * np.tile([0.6, 1.5], 5))
+    experience = fit(losses, uneven, inflation="estimate", severity="tail")
+    rate, low, high = experience.summary().loc["inflation"]
+    used = experience.years["factor"].iloc[-1] ** 0.5 - 1
+    assert used == pytest.approx(rate, abs=(high - low) / 10)
 
 
 def test_inflation_alone_is_not_taken_for_a_threshold_that_moved():
@@ -283,7 +301,7 @@ def test_a_table_that_may_be_misread_is_doubted(years, code):
 
 def test_an_index_that_ends_early_is_carried_on_by_the_rate_or_its_own_growth():
     basis = Basis.of(CLAIMS, TABLE | {"index": [1, 1.1, 1.21, 1.331]}, 2025, None, "stated")
-    own, stated = (Inflation.of(given, basis, trend=False) for given in (None, "2%"))
+    own, stated = (Inflation.of(given, basis) for given in (None, "2%"))
     assert basis.factor(own.centre) == pytest.approx(1.1 ** np.arange(5, 1, -1))
     assert basis.factor(stated.centre)[0] == pytest.approx(1.331 * 1.02**2)
     assert [doubt.code for doubt in (*own.doubts, *stated.doubts)] == ["index_extended"]
