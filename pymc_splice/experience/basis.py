@@ -11,6 +11,7 @@ import xarray as xr
 from pymc_splice.data.checks import refuse
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.losses import Losses
+from pymc_splice.data.reading.sources import Source
 from pymc_splice.data.reading.terms import Terms, read_terms
 from pymc_splice.data.recording import HOW_TO_UNDO, Recording, recorded
 from pymc_splice.data.years import FIRST_YEAR, LAST_YEAR, ClaimRecord, Timing, thresholds_by_year
@@ -33,7 +34,9 @@ _FARTHEST_YEARS, _FAR_EXPOSURE = 50, 5.0
 _LARGEST_RISE, _LARGEST_FALL, _LARGEST_RATE = 2.0, 0.75, 0.25
 
 
-def read_years(source: Any, **form: str | None) -> Terms:
+def read_years(source: Source, **form: str | None) -> Terms:
+    if isinstance(source, range | list | np.ndarray) and all(map(np.isscalar, source)):
+        source = {"year": list(source)}
     return source if isinstance(source, Terms) else read_terms(source, _COLUMNS, "years", **form)
 
 
@@ -58,7 +61,12 @@ class Basis:
 
     @classmethod
     def of(
-        cls, losses: Losses, years: Any, to_year: int | None, exposure: float | None, recording: str
+        cls,
+        losses: Losses,
+        years: Source,
+        to_year: int | None,
+        exposure: float | None,
+        recording: str,
     ) -> Self:
         own = ClaimRecord.of(losses)
         if is_inferred := years is None:
@@ -85,10 +93,6 @@ class Basis:
         reported = seen["reported"].to_numpy()
         record = ClaimRecord.above(losses, own.timing, year, reported, threshold, has_deductibles)
         indexed, lag, growth = _indexed(table, year, to_year)
-        if not own.threshold.any() and not stated.any() and np.ptp(threshold):
-            # A threshold that was only found must not explain away claims that are reported late.
-            late = record.doubts(seen["exposure"].to_numpy() * reported)
-            doubts += tuple(doubt for doubt in late if doubt.code == "incomplete_year")
         return cls(
             losses,
             record,
@@ -230,6 +234,7 @@ def _observed(table: pd.DataFrame, timing: Timing, to_year: int | None) -> pd.Da
 def _recorded(losses: Losses, threshold: np.ndarray, timing: Timing, recording: str) -> Recording:
     """With the doubts about how the claims were recorded, which adjusting them would blur."""
     losses, said = _above(losses, threshold, timing), []
+    found: list[Doubt] = []
     is_open = recording == "auto" and not losses.truncation_low.any()
     if is_open and (starts := found_thresholds(losses, timing.year)) is not None:
         losses = _above(losses, starts, timing)
@@ -237,7 +242,15 @@ def _recorded(losses: Losses, threshold: np.ndarray, timing: Timing, recording: 
             "The reporting threshold seems to have moved, so the claims were fitted as recorded "
             f"only above {starts_in_words(starts, timing.year)}."
         ]
-    found = [] if said else threshold_doubts(losses, timing.year)
+        if starts[timing.year.argmax()] > starts.min():
+            text = (
+                f"The last year, {timing.year.max()}, lacks small claims, which was taken for a "
+                "higher threshold. If instead its claims are incomplete, the prices are too low. "
+                "Give a table of years with the `threshold` and the share `reported`."
+            )
+            found.append(Doubt.of_data("incomplete_year", text))
+    else:
+        found += threshold_doubts(losses, timing.year)
     losses, assumed, doubts = recorded(losses, recording)
     found += [*doubts, *diagnose(losses).doubts, *limit_doubts(losses)]
     said += assumed or [HOW_TO_UNDO] * len(said)

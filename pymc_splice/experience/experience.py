@@ -1,7 +1,6 @@
 """Years of claims, fitted: the joint posterior of next year's claims."""
 
 import json
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,11 +15,12 @@ from pymc_splice.core.saving import Saveable, nested, unnested
 from pymc_splice.data.losses import Losses
 from pymc_splice.data.years import years_in_words
 from pymc_splice.doubts import Doubt, Scope, doubts_from_record, doubts_to_record
-from pymc_splice.errors import amount_text, positive_number
+from pymc_splice.errors import InputError, amount_text, positive_number
 from pymc_splice.experience.basis import Basis
 from pymc_splice.families.counts import NegativeBinomial
 from pymc_splice.models.tail.ladder import LADDER_DRAW, Ladder
 from pymc_splice.risk.book import COUNT_ALPHA, POISSON_ALPHA, RATE
+from pymc_splice.views.overview import Overview
 from pymc_splice.zoo.zoo import Zoo
 
 # The position in `Experience.draws` of each draw of the ensemble.
@@ -163,10 +163,8 @@ class Experience(Priceable, Saveable):
         floor = self.losses.support[0]
         above = f" above {amount_text(floor)}" if floor else ""
         expected = f"{amount_text(self.claims_per_year)} claims{above} are expected."
-        said = [f"{self.statement} {expected}", *self.assumptions]
-        warned = (textwrap.fill(f"Warning: {text}", 100) for text in self.warnings)
-        table = self.summary().to_string(float_format="{:.4g}".format)
-        return "\n".join([textwrap.fill(" ".join(said), 100), table, *warned])
+        title = " ".join([self.statement, expected, *self.assumptions])
+        return Overview(title, self.summary().map("{:.4g}".format), [], self.doubts).as_text()
 
     def to_groups(self) -> dict[str, xr.Dataset]:
         record = {
@@ -195,3 +193,9 @@ class Experience(Priceable, Saveable):
             record["settings"],
             doubts_from_record(record["doubts"]),
         )
+
+
+def as_experience(fit: object) -> Experience:
+    if not isinstance(fit, Experience):
+        raise InputError("This needs the past years. Pass the result of fit_experience.")
+    return fit

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from pymc_splice.data.losses import Losses, as_losses
+from pymc_splice.data.reading.sources import Source
 from pymc_splice.doubts import warn_of
 from pymc_splice.errors import FitWarning, InputError
 from pymc_splice.experience.basis import Basis
 from pymc_splice.experience.experience import Experience
-from pymc_splice.experience.inflation import Inflation
+from pymc_splice.experience.inflation import GivenInflation, Inflation
 from pymc_splice.experience.joint import Joint
 from pymc_splice.models.tail.fitting import fit_tail
 from pymc_splice.models.tail.ladder import Ladder
@@ -27,9 +28,9 @@ _MOST_QUICK_FITS = 3
 
 def fit_experience(
     losses: Losses,
-    years: Any = None,
+    years: Source = None,
     *,
-    inflation: object = None,
+    inflation: GivenInflation = None,
     to_year: int | None = None,
     exposure: float | None = None,
     trend: bool = False,
@@ -52,8 +53,8 @@ def fit_experience(
         A table or a file with the column ``year``, and any of ``exposure``, ``index`` (the price
         level), ``threshold`` (in that year's money), ``reported`` (the share of the year's claims
         known so far) and ``development`` (the factor that takes them to their final size). A year
-        without claims is a count of zero, and one that is not in the table was not observed. By
-        default the years are those that the dates cover.
+        without claims is a count of zero, and one that is not in the table was not observed. A
+        list of years will do. By default they are those that the dates cover.
     inflation
         A yearly rate such as 0.04, a prior such as ``pm.Normal.dist(0.04, 0.01)``, or
         ``"estimate"``. By default the index is used, and without one there is no inflation.
@@ -80,7 +81,12 @@ def fit_experience(
     if trend and len(basis.lag) < 3:
         raise InputError(f"A trend needs three years or more, and there are {len(basis.lag)}.")
     prices = Inflation.of(inflation, basis)
-    name = severity if isinstance(severity, str) else ", ".join(severity := list(severity))
+    models = (
+        [*severity]
+        if isinstance(severity, Iterable) and not isinstance(severity, str)
+        else [severity]
+    )
+    name = ", ".join(map(str, models))
     options: dict[str, Any] = {"recording": "stated", "draws": draws, "random_seed": seed}
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         if prices.prior:
@@ -91,13 +97,12 @@ def fit_experience(
             fit = fit_tail(claims, **options)
         else:
             options |= {"cores": cores, "executor": executor, "progressbar": progressbar}
-            fit = fit_zoo(claims, None if name == "zoo" else severity, **options)
+            fit = fit_zoo(claims, None if name == "zoo" else models, **options)
     joint = Joint(fit.ensemble, basis, prices.centre, prices)
     posterior, frequency, doubts = joint.sample(trend, np.random.default_rng([seed, 1]))
     expected = posterior["expected_claims"].mean("draw").to_numpy()
     unsteady = basis.record.doubts(expected, has_trend=trend)
     settings = {"severity": name, "inflation": prices.source, "trend": bool(trend)}
-    unsteady = [d for d in unsteady if d.code not in {own.code for own in basis.doubts}]
     found = (*unsteady, *basis.doubts, *prices.doubts, *prices.size_doubts(basis), *doubts)
     experience = Experience(
         basis, fit, posterior, frequency, prices.centre, settings | {"random_seed": seed}, found

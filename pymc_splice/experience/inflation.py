@@ -1,9 +1,9 @@
 """A rate of inflation that is stated or uncertain, and what the claims' sizes say of it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from dataclasses import dataclass
 from numbers import Real
-from typing import Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
 from scipy.special import softmax
@@ -16,6 +16,10 @@ from pymc_splice.families.ops import quietly
 from pymc_splice.priors.prior import NormalPrior, Prior, as_prior
 from pymc_splice.priors.space import Axis
 
+if TYPE_CHECKING:
+    from pytensor.tensor import TensorVariable
+
+GivenInflation: TypeAlias = "float | str | Prior | TensorVariable | None"
 _VAGUE = NormalPrior(0.03, 0.08)
 _LARGEST_RATE = 0.5
 _GRID, _FINE_GRID = 81, 4001
@@ -39,7 +43,7 @@ class Inflation:
     doubts: tuple[Doubt, ...] = ()
 
     @classmethod
-    def of(cls, given: object, basis: Basis) -> Self:
+    def of(cls, given: GivenInflation, basis: Basis) -> Self:
         if (growth := basis.index_growth) is not None:
             if given is None or (isinstance(given, str) and given == "index"):
                 return cls._extended(growth, basis)
@@ -55,7 +59,7 @@ class Inflation:
             if len(np.unique(basis.place)) < 2:
                 raise InputError("The claims of one year cannot show inflation. Give its rate.")
             return cls._uncertain(_VAGUE, "estimated", basis)
-        if isinstance(given, str | Real):
+        if isinstance(given, str | Real | Sized):
             rate = rate_from(given)
             return cls(rate, f"{after}{100 * rate:.6g}% a year")
         prior = as_prior("inflation", given)
@@ -108,14 +112,14 @@ class Inflation:
         return -(np.interp(rate, self.rates, self.scores, np.inf, np.inf) ** 2) / 2
 
 
-def rate_from(given: str | Real | float) -> float:
+def rate_from(given: object) -> float:
     text = str(given).strip()
     try:
         rate = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
     except ValueError:
         raise InputError(
-            f'inflation must be a rate such as 0.04, a prior, or "estimate", not {given!r}. To use '
-            "an index, give it as a column of the years."
+            f'inflation must be a rate such as 0.04, a prior, or "estimate", not {text[:30]!r}. '
+            "To use an index, give it as a column of the years."
         ) from None
     if not abs(rate) < _LARGEST_RATE:
         meant = rate - 1 if 1 < rate < 1.25 else rate / 100

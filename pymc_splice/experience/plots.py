@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from pymc_splice.experience.experience import Experience
+from pymc_splice.experience.experience import Experience, as_experience
 from pymc_splice.views.plots import canvas
 
 _MOST_POINTS = 3000
@@ -22,7 +22,7 @@ def plot_counts(experience: Experience, *, ax: Axes | None = None) -> Axes:
     ax
         The axes to draw on. By default, those of a new figure.
     """
-    years, ax = experience.years, year_axes(ax, "claims")
+    years, ax = as_experience(experience).years, year_axes(ax, "claims")
     band: dict[str, Any] = {"color": canvas.FIT_COLOUR, "alpha": 0.22, "label": "90% range"}
     ax.bar(years.index, years["high"] - years["low"], 0.7, years["low"], **band)
     ends = (years.index - 0.35, years.index + 0.35)
@@ -41,15 +41,13 @@ def plot_adjusted_claims(experience: Experience, *, ax: Axes | None = None) -> A
     experience, ax
         As in `plot_counts`. Of very many claims, only the largest are drawn.
     """
+    claims = as_experience(experience).claims.nlargest(_MOST_POINTS, "adjusted")
     ax = year_axes(ax, f"{experience.losses.name} in {experience.to_year} money", log="y")
-    claims = experience.claims.nlargest(_MOST_POINTS, "adjusted")
     # Spread sideways, so that a year's claims do not hide each other.
     claims["time"] = claims["year"] + np.random.default_rng(0).uniform(-0.3, 0.3, len(claims))
     for is_open, own in claims.groupby("censored"):
-        style: dict[str, Any] = (
-            {"marker": "^", "label": "at least"} if is_open else {"label": "claims"}
-        )
-        ax.plot(own["time"], own["adjusted"], **canvas.CLAIM_POINTS | style)
+        style = canvas.CLAIM_POINTS | {"marker": "^"} if is_open else canvas.CLAIM_POINTS
+        ax.plot(own["time"], own["adjusted"], **style, label="at least" if is_open else "claims")
     threshold = experience.years["adjusted_threshold"].loc[lambda amounts: amounts > 0]
     if len(threshold):
         ends = (threshold.index - 0.5, threshold.index + 0.5)

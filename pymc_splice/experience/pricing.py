@@ -1,6 +1,5 @@
 """The price of each layer of a programme, and the year's totals under all of them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,8 +11,8 @@ from pymc_splice.core.ensemble import LIKELY_INFINITE, Ensemble, FitLike, interv
 from pymc_splice.doubts import Doubt, joined, warn_of
 from pymc_splice.errors import InputError, whole_number
 from pymc_splice.experience import sensitivity
-from pymc_splice.experience.experience import Experience
-from pymc_splice.experience.programme import checked_programme
+from pymc_splice.experience.experience import Experience, as_experience
+from pymc_splice.experience.programme import Programme, checked_programme
 from pymc_splice.families.ops import quietly
 from pymc_splice.progress import progress
 from pymc_splice.risk import arguments
@@ -22,6 +21,7 @@ from pymc_splice.risk.layer_year import LayerYear
 from pymc_splice.risk.layers import layer_cost
 from pymc_splice.risk.simulation import YearSimulator
 from pymc_splice.risk.treaty import Treaty
+from pymc_splice.samplers.effort import RandomSeed, seed_from
 
 _LEVELS = (0.5, 0.9, 0.99, 0.995)
 _SIMULATED_DRAWS, _SIMULATED_YEARS, _SIMULATED_CLAIMS = 250, 200_000, 2e7
@@ -29,9 +29,7 @@ _FEWEST_YEARS = 20_000
 _MOVED_DRAWS = 400
 
 
-def price_programme(
-    experience: FitLike, layers: Treaty | Iterable[Treaty] | Any, **options: Any
-) -> pd.DataFrame:
+def price_programme(experience: FitLike, layers: Programme, **options: Any) -> pd.DataFrame:
     """Price each layer of a reinsurance programme for next year.
 
     Parameters
@@ -126,7 +124,7 @@ class Pricing:
     def __init__(
         self,
         experience: FitLike,
-        layers: Treaty | Iterable[Treaty] | Any,
+        layers: Programme,
         *,
         stop_loss: Treaty | None = None,
         loading: float = 0.0,
@@ -135,7 +133,7 @@ class Pricing:
         draws: int = 1000,
         claims_per_year: float | None = None,
         count_variance: float | None = None,
-        random_seed: int = 0,
+        random_seed: RandomSeed = 0,
     ) -> None:
         self.layers = checked_programme(layers)
         if stop_loss and (not isinstance(stop_loss, Treaty) or stop_loss.paid_reinstatements):
@@ -144,10 +142,8 @@ class Pricing:
             raise InputError("The programme has no layer. Give one, such as [ps.Treaty(500, 500)].")
         self.stop_loss = stop_loss
         self.loading = arguments.single("loading", arguments.amounts, loading)
-        self.mass = arguments.single(
-            "interval_probability", arguments.probabilities, interval_probability
-        )
-        self.random_seed = whole_number("random_seed", random_seed, minimum=0)
+        self.mass = arguments.probability("interval_probability", interval_probability)
+        self.random_seed = seed_from(random_seed)
         self._fit, self._draws = experience, whole_number("draws", draws, minimum=1)
         self.largest_possible = largest_possible
         ensemble = Ensemble.of(experience).capped(largest_possible)
@@ -155,9 +151,7 @@ class Pricing:
 
     @property
     def experience(self) -> Experience:
-        if not isinstance(self._fit, Experience):
-            raise InputError("This table needs the past years. Pass the result of fit_experience.")
-        return self._fit
+        return as_experience(self._fit)
 
     @cached_property
     def names(self) -> pd.Index:

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from pymc_splice.data.reading.sources import Source
 from pymc_splice.data.reading.terms import read_terms
 from pymc_splice.errors import InputError
 from pymc_splice.risk.treaty import Treaty
 
+Programme: TypeAlias = Treaty | Iterable[Treaty] | str | PathLike[str] | pd.DataFrame
 _COLUMNS = {
     "retention": ("priority", "attachment", "attachment point", "excess"),
     "limit": ("cover",),
@@ -23,7 +25,7 @@ _COLUMNS = {
 _LABELS = ("layer", "name", "note", "notes", "comment")
 
 
-def read_programme(source: Any, **form: str | None) -> list[Treaty]:
+def read_programme(source: Source, **form: str | None) -> list[Treaty]:
     """One layer for each row, with columns that are named as the terms of a `Treaty`."""
     frame, unused = read_terms(source, _COLUMNS, "programme", **form)
     if unknown := [name for name in unused if name.lower() not in _LABELS]:
@@ -40,11 +42,11 @@ def read_programme(source: Any, **form: str | None) -> list[Treaty]:
     return layers
 
 
-def checked_programme(given: Treaty | Iterable[Treaty] | Any) -> list[Treaty]:
+def checked_programme(given: Programme) -> list[Treaty]:
     """Layers may cover the same amounts only if their shares add up to 100% or less."""
     if isinstance(given, str | PathLike | pd.DataFrame):
         given = read_programme(given)
-    layers = list(given) if isinstance(given, Iterable) else [given]
+    layers: list[Any] = list(given) if isinstance(given, Iterable) else [given]
     if wrong := [layer for layer in layers if not isinstance(layer, Treaty)]:
         raise InputError(f"A layer must be like ps.Treaty(10, 40), not {wrong[0]!r}.")
     for layer in layers:

@@ -84,9 +84,8 @@ class Account:
         if self.may_lack_mean and self.is_unlimited(part):
             return quantiles, np.full(len(levels), np.inf)
         means = quantiles + excess / (1 - levels)
-        return quantiles, np.minimum(
-            means, self.treaty.recovery(np.inf)
-        ) if part == "ceded" else means
+        most = self.treaty.recovery(np.inf) if part == "ceded" else np.inf
+        return quantiles, np.minimum(means, most)
 
     def survival(self, part: str, amount: float) -> float:
         if part != "ceded":

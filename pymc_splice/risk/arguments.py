@@ -37,6 +37,10 @@ def single(name: str, check: Callable[..., np.ndarray], value: ArrayLike | None)
     return float(checked)
 
 
+def probability(name: str, value: ArrayLike) -> float:
+    return single(name, probabilities, value)
+
+
 def labelled(asked: Mapping[str, np.ndarray]) -> tuple[tuple[int, ...], list[str], dict]:
     """The shape of the arguments together, and the dimensions and coordinates that they make."""
     try:

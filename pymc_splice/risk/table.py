@@ -57,7 +57,7 @@ def risk_table(
         is given that the mean is finite, or is infinite once that probability reaches 1%.
     """
     levels = arguments.probabilities("probabilities", probabilities).ravel()
-    mass = arguments.single("interval_probability", arguments.probabilities, interval_probability)
+    mass = arguments.probability("interval_probability", interval_probability)
     ensemble = Ensemble.of(fit).capped(largest_possible).for_table()
     retention, limit = checked_layers(default_layers(ensemble) if layers is None else layers)
 

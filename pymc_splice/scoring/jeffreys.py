@@ -37,6 +37,7 @@ def bayes_factors(*fits: Fits, reference: str | None = None) -> pd.DataFrame:
     gathered = FitSet.of(*fits)
     named = {name: gathered.member(name) for name in gathered.members}
     if any(fitted.blueprint.own_ranking for fitted in named.values()):
+        _ = gathered.ranked  # A kind that has no evidence at all says so itself.
         raise InputError(
             "ABC's evidences give no Bayes factors here. Sample every model by the same method, "
             "and rank ABC fits with ps.compare."

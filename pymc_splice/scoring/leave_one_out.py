@@ -155,9 +155,8 @@ def stacking_weights(scores: np.ndarray, count: np.ndarray) -> np.ndarray:
             break
         # Wang's Newton step, as least squares in weights that cannot be negative.
         rows = np.vstack([((ratios - 2) * np.sqrt(share)).T, np.ones(len(weights))])
-        aim = optimize.nnls(rows, np.eye(1, len(rows), len(share))[0], maxiter=100 * len(weights))[
-            0
-        ]
+        target = np.eye(1, len(rows), len(share))[0]
+        aim, _ = optimize.nnls(rows, target, maxiter=100 * len(weights))
         trials = [weights + 0.5**halvings * (aim / aim.sum() - weights) for halvings in range(12)]
         if score(best := max(trials, key=score)) <= score(weights):
             break

@@ -77,7 +77,7 @@ def tail_scores(
 
 
 def tail_cutoff(losses: Losses, curve: SurvivalCurve, quantile: float) -> float:
-    quantile = arguments.single("quantile", arguments.probabilities, quantile)
+    quantile = arguments.probability("quantile", quantile)
     # A rounded claim stands for a cell, which the cutoff should not split.
     cutoff = float(curve.quantile(quantile)) + (losses.resolution or 0) / 2
     above = losses.claims_where((losses.typical > cutoff) & ~losses.censored)

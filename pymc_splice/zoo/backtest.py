@@ -79,7 +79,7 @@ def backtest(
         the fit fails the test or the methods disagree, and is issued as a `FitWarning`.
     """
     levels = arguments.probabilities("probabilities", probabilities).ravel()
-    mass = arguments.single("interval_probability", arguments.probabilities, interval_probability)
+    mass = arguments.probability("interval_probability", interval_probability)
     if not levels.size:
         raise InputError("A backtest needs at least one probability, such as 0.99.")
     effort = Effort(_DRAWS, 2, seed_from(random_seed))

@@ -32,7 +32,7 @@ from pymc_splice.scoring.criteria import information_criteria
 from pymc_splice.scoring.largest import check_largest_claims
 from pymc_splice.scoring.tail_score import tail_scores
 from pymc_splice.zoo.focus import focus_in_words, focused, why_unfocused
-from pymc_splice.zoo.summary import as_html, as_text, averaged
+from pymc_splice.zoo.summary import averaged, overview
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -283,10 +283,10 @@ class Zoo(FitSet, Saveable):
         return [" ".join(sentences) for sentences in (focus, self.assumptions) if sentences]
 
     def __repr__(self) -> str:
-        return as_text(self, self.losses, self._notes)
+        return overview(self, self.losses, self._notes).as_text()
 
     def _repr_html_(self) -> str:
-        return as_html(self, self.losses, self._notes)
+        return overview(self, self.losses, self._notes).as_html()
 
 
 def _coded(

@@ -310,3 +310,19 @@ def test_an_index_that_ends_early_is_carried_on_by_the_rate_or_its_own_growth():
 def test_claims_without_dates_are_refused():
     with pytest.raises(ps.InputError, match="no dates"):
         ps.fit_experience(ps.Losses([1, 2, 3]))
+
+
+def test_a_plain_range_of_years_counts_those_without_claims(book):
+    basis = Basis.of(book()[0], range(2012, 2025), 2026, None, "stated")
+    assert basis.record.year.tolist() == [*range(2012, 2025)] and not basis.record.count[:3].any()
+
+
+def test_an_index_given_as_inflation_is_sent_to_the_table_of_years(book, fit):
+    with pytest.raises(ps.InputError, match="To use an index, give it as a column"):
+        fit(*book(), inflation=pd.Series(1.05 ** np.arange(10), range(2015, 2025)))
+
+
+@pytest.mark.parametrize("plot", ["plot_counts", "plot_adjusted_claims"])
+def test_plots_of_years_refuse_a_fit_without_any(experience, plot):
+    with pytest.raises(ps.InputError, match="Pass the result of fit_experience"):
+        getattr(ps.plots, plot)(experience.severity)

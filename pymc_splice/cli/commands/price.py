@@ -2,7 +2,7 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pymc_splice.errors import InputError
 from pymc_splice.views.commands.data_options import (
@@ -17,6 +17,7 @@ from pymc_splice.views.report.options import ReportOptions
 
 if TYPE_CHECKING:
     from pymc_splice.experience.experience import Experience
+    from pymc_splice.experience.inflation import GivenInflation
     from pymc_splice.risk.treaty import Treaty
 
 _SAVED = "experience.nc"
@@ -156,7 +157,7 @@ def _fitted(args: argparse.Namespace) -> "Experience":
         )
 
 
-def _inflation(text: str | None) -> Any:
+def _inflation(text: str | None) -> "GivenInflation":
     from pymc_splice.experience.inflation import rate_from
     from pymc_splice.priors.prior import NormalPrior
 

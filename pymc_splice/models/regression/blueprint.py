@@ -13,6 +13,7 @@ from pymc_splice.core.claims import ClaimsBlueprint
 from pymc_splice.core.compression.rows import ClaimRows
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.data.losses import Losses
+from pymc_splice.data.reading.sources import Source
 from pymc_splice.doubts import Doubt
 from pymc_splice.errors import InputError
 from pymc_splice.families.combined import MixtureLaw
@@ -32,6 +33,7 @@ from pymc_splice.models.regression.law import (
 )
 from pymc_splice.models.regression.layout import PARTS, Cutoff, Layout
 from pymc_splice.models.regression.likelihood import Rows
+from pymc_splice.priors.prior import Prior
 
 if TYPE_CHECKING:
     from pymc_splice.models.regression.prediction import Prediction
@@ -59,7 +61,7 @@ class RegressionBlueprint(ClaimsBlueprint):
         return f"{self.layout.splice.body.name}-{self.layout.splice.tail.name}-regression"
 
     @property
-    def priors(self) -> Mapping[str, Any]:  # type: ignore[override]
+    def priors(self) -> Mapping[str, Prior]:  # type: ignore[override]
         return {}
 
     def to_record(self) -> dict[str, Any]:
@@ -170,7 +172,7 @@ class RegressionBlueprint(ClaimsBlueprint):
         laws = [self.law_of_rows(values, self.asked.iloc[[row]], np.ravel) for row in firsts]
         return laws[0] if len(laws) == 1 else MixtureLaw(laws, list(counts / counts.sum()))
 
-    def predict(self, fitted: Fitted, frame: Any) -> "Prediction":
+    def predict(self, fitted: Fitted, frame: Source) -> "Prediction":
         from pymc_splice.models.regression.prediction import NewRows
 
         return NewRows.read(self, frame).predict(fitted)
@@ -245,7 +247,7 @@ def _dim(part: str) -> str:
     return "term" if part == "size" else f"{part}_term"
 
 
-def _refuse(message: str, *_: Any) -> NoReturn:
+def _refuse(message: str, *_: object) -> NoReturn:
     raise InputError(message)
 
 

@@ -1,7 +1,7 @@
 """From a table and formulas to the description of a model."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from copy import copy
 from typing import Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 from pymc_splice.core.claims import check_enough, without_point_masses
 from pymc_splice.data.losses import Losses
 from pymc_splice.data.reading.claims import open_claims, read_losses
+from pymc_splice.data.reading.sources import Source
 from pymc_splice.data.reading.table import Table
 from pymc_splice.errors import InputError, positive_number, unknown_name
 from pymc_splice.models.regression.blueprint import RegressionBlueprint, continuous_rows
@@ -23,23 +24,25 @@ from pymc_splice.models.regression.features import (
     read_features,
     refuse_gaps,
 )
-from pymc_splice.models.regression.formula import ModelFormula, Term
+from pymc_splice.models.regression.formula import Factor, ModelFormula, Term
 from pymc_splice.models.regression.law import Splice
 from pymc_splice.models.regression.layout import TAIL_PARTS, Cutoff, Layout
+from pymc_splice.models.regression.likelihood import Rows
 from pymc_splice.models.regression.pilot import BODIES, place_cutoff
 
 TailFormula = str | Mapping[str, str] | None
 
 _FEWEST_CLAIMS = 40
+# In standard deviations of the log claims.
+_WIDEST_OFFSET = 3
 # A varying intercept with more levels than this has too few large claims in each to move a tail.
 _MOST_TAIL_LEVELS = 50
 _RECORDING = ("censored", "limit", "upper", "deductible", "count")
 
 
 def make_blueprint(
-    source: Any,
+    source: Source,
     formula: str,
-    *,
     body: str = "auto",
     tail: str = "gpd",
     tail_formula: TailFormula = None,
@@ -92,6 +95,7 @@ def make_blueprint(
     design = Design.learn(every, main.offsets, features, losses.count)
     labels = {p: [term_label([f.text for f in term]) for term in own] for p, own in terms.items()}
     rows = continuous_rows(losses, design, features)
+    _check_offset(main.offsets, rows)
     for own in dict.fromkeys(map(tuple, labels.values())):
         design.check_rank(rows.matrix, own)
     layout = Layout(design, labels, splice, Cutoff(0.0, []), tail_spread)
@@ -114,6 +118,15 @@ def _tail_formulas(
         if formulas[part].offsets:
             raise InputError("An offset scales the whole law, so put it in the main formula.")
     return formulas
+
+
+def _check_offset(offsets: Sequence[Factor], rows: Rows) -> None:
+    if offsets and rows.offset.std() > _WIDEST_OFFSET * np.log(rows.typical).std() + 1:
+        name = offsets[0].columns[0]
+        raise InputError(
+            f"{offsets[0].label} varies far more than the claims do. An offset is added to the "
+            f'log of a claim: for claims in proportion to "{name}", write offset(log({name})).'
+        )
 
 
 def _may_move_the_tail(term: Term, features: pd.DataFrame) -> bool:

@@ -19,6 +19,7 @@ from pymc_splice.models.regression.formula import Factor, Term
 
 # Dense, or sparse where varying intercepts have many levels.
 Matrix: TypeAlias = Any
+Labelled: TypeAlias = tuple[list[str], np.ndarray]
 LINEAR, CURVE, VARYING = "linear", "curve", "varying"
 _MOST_LEVELS, _MOST_COLUMNS, _MOST_DENSE_LEVELS = 200, 3000, 100
 
@@ -85,7 +86,7 @@ class Coding:
         each = [zlib.crc32(f"{salt} {level}".encode()) for level in values.cat.categories]
         return np.array(each)[values.cat.codes]
 
-    def parts(self, features: pd.DataFrame, centred: bool) -> list[tuple[list[str], np.ndarray]]:
+    def parts(self, features: pd.DataFrame, centred: bool) -> list[Labelled]:
         """Labels and columns: the plain ones, then any that bend."""
         name = self.factor.label
         if self.levels:
@@ -222,8 +223,8 @@ class Design:
                     "cannot be told apart. Remove one of them from the formula."
                 )
 
-    def _raw(self, term: Sequence[str], rows: pd.DataFrame) -> list[tuple[list[str], np.ndarray]]:
-        def product(left: Any, right: Any) -> tuple[list[str], np.ndarray]:
+    def _raw(self, term: Sequence[str], rows: pd.DataFrame) -> list[Labelled]:
+        def product(left: Labelled, right: Labelled) -> Labelled:
             labels = [f"{a}:{b}" for a in left[0] for b in right[0]]
             return labels, (left[1][:, :, None] * right[1][:, None]).reshape(len(rows), -1)
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from pymc_splice.compat import Fit
 from pymc_splice.core.ensemble import interval
@@ -50,8 +51,8 @@ def effects(
         For each change of a ``feature`` ``from`` one value ``to`` another: ``median_factor``,
         ``median_low`` and ``median_high``, then ``tail_factor``, ``tail_low`` and ``tail_high``.
     """
-    level = arguments.single("probability", arguments.probabilities, probability)
-    mass = arguments.single("interval_probability", arguments.probabilities, interval_probability)
+    level = arguments.probability("probability", probability)
+    mass = arguments.probability("interval_probability", interval_probability)
     blueprint, fitted = regression_of(fit)
     typical = typical_row(blueprint)
     for name in (at or {}).keys() - typical.keys():
@@ -93,7 +94,7 @@ def typical_row(blueprint: RegressionBlueprint) -> dict[str, Any]:
     return row
 
 
-def quantiles_of(blueprint: RegressionBlueprint, name: str, levels: Any) -> list[float]:
+def quantiles_of(blueprint: RegressionBlueprint, name: str, levels: ArrayLike) -> list[float]:
     """Values that rows have, so that the formula can take them."""
     values = Counted(blueprint.features[name].to_numpy(), blueprint.losses.count)
     return values[(np.array(levels) * (len(values) - 1)).astype(int)].tolist()

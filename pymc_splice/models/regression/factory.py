@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pymc_splice.compat import Fit
+from pymc_splice.data.reading.sources import Source
 from pymc_splice.doubts import warn_of
 from pymc_splice.models.regression.building import TailFormula, make_blueprint
 from pymc_splice.progress import progress
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def regression(
-    frame: Any,
+    frame: Source,
     formula: str,
     *,
     body: str = "auto",
@@ -65,22 +66,13 @@ def regression(
         prior ``spread``; and, for the average row in units of its cutoff, ``body_<parameter>``,
         ``tail_<parameter>``, ``tail_share`` and ``tail_index``.
     """
-    tails: dict[str, Any] = {"tail_share": tail_share, "tail_spread": tail_spread}
-    blueprint = make_blueprint(
-        frame,
-        formula,
-        body=body,
-        tail=tail,
-        tail_formula=tail_formula,
-        missing=missing,
-        **tails,
-        **reading,
-    )
+    tails = tail_formula, tail_share, tail_spread
+    blueprint = make_blueprint(frame, formula, body, tail, *tails, missing, **reading)
     return blueprint.build_model()
 
 
 def fit_regression(
-    frame: Any,
+    frame: Source,
     formula: str,
     *,
     missing: str = "refuse",

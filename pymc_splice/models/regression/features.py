@@ -3,7 +3,6 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,13 +46,16 @@ def read_features(
     for name, is_category in as_category.items():
         column = find_column(table, name)
         column.refuse_broken(rows)
+        is_date = not is_category and _holds_dates(column, rows)
         if is_category is None:
-            is_category = not _holds_numbers(column, rows)
+            is_category = not (is_date or _holds_numbers(column, rows))
         if is_category:
             features[name] = categories(*column.distinct(rows))
             continue
-        if pa.types.is_temporal(column.cells.type):
-            dates = pd.to_datetime(column.cells.to_pandas(), utc=True)
+        if is_date:
+            dates = pd.to_datetime(
+                column.cells.to_pandas(), errors="coerce", utc=True, format="ISO8601"
+            )
             values = (1970 + (dates - pd.Timestamp(0, tz="UTC")).dt.days / 365.25).to_numpy()
         else:
             values = parse_numbers(table, column, decimal).values
@@ -71,6 +73,13 @@ def categories(texts: Sequence[str], codes: np.ndarray) -> pd.Categorical:
     # Words such as "none" and "unknown" are gaps among amounts, but are real categories.
     gaps = ("", "NA", "N/A", "#N/A", "NaN", "nan", "NULL", "null")
     return pd.Categorical([None if text in gaps else text for text in labels])[codes]
+
+
+def _holds_dates(column: Column, rows: np.ndarray) -> bool:
+    if not column.is_text:
+        return pa.types.is_temporal(column.cells.type)
+    texts = [text for text in column.distinct(rows[:5000])[0] if not is_missing(text)]
+    return bool(texts) and all(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts)
 
 
 def _holds_numbers(column: Column, rows: np.ndarray) -> bool:
@@ -141,7 +150,7 @@ class Imputer:
         return filled
 
 
-def _normal_scores(features: pd.DataFrame, quantiles: Mapping[str, Any]) -> np.ndarray:
+def _normal_scores(features: pd.DataFrame, quantiles: Mapping[str, list[float]]) -> np.ndarray:
     scores = np.empty((len(features), len(quantiles)))
     for index, (name, own) in enumerate(quantiles.items()):
         distinct, tie = np.unique(own, return_inverse=True)

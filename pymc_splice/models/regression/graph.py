@@ -1,7 +1,5 @@
 """The regression as PyMC variables."""
 
-from typing import Any
-
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -46,7 +44,9 @@ def add_variables(blueprint: RegressionBlueprint) -> None:
     shares = blueprint.add_point_masses()
     masses = [shares["point_mass"][j] for j in range(losses.point_masses.size)]
 
-    def law_of(parameters: tuple[Array, ...], ops: Ops, rows: Any = slice(None)) -> Law:
+    def law_of(
+        parameters: tuple[Array, ...], ops: Ops, rows: np.ndarray | slice = slice(None)
+    ) -> Law:
         named = dict(zip(inputs, parameters, strict=False))
         named |= {name: named[name][..., rows] for name in ROW_INPUTS}
         return blueprint.recorded_law(named, parameters[len(inputs) :], ops)

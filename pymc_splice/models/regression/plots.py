@@ -68,8 +68,8 @@ def plot_feature(
         The name of its column.
     """
     blueprint, fitted = regression_of(fit)
-    levels = [0.5, arguments.single("level", arguments.probabilities, level)]
-    mass = arguments.single("probability", arguments.probabilities, probability)
+    levels = [0.5, arguments.probability("level", level)]
+    mass = arguments.probability("probability", probability)
     if feature not in (typical := typical_row(blueprint)):
         raise unknown_name("feature", feature, typical)
     if blueprint.features[feature].dtype == "category":
@@ -95,7 +95,7 @@ def plot_residuals(fit: Fit | Fitted, *, probability: float = 0.9, ax: Axes | No
     fit, probability, ax
         As for `plot_effects`.
     """
-    mass = arguments.single("probability", arguments.probabilities, probability)
+    mass = arguments.probability("probability", probability)
     scores = Residuals(*regression_of(fit)).scores(_MOST_CLAIMS)
     size = len(scores)
     from_an_end = np.geomspace(1, size / 2, _MOST_POINTS // 2).astype(int)
@@ -119,8 +119,8 @@ def plot_exceedances(
     fit, level, probability, ax
         As for `plot_effects`.
     """
-    level = arguments.single("level", arguments.probabilities, level)
-    mass = arguments.single("probability", arguments.probabilities, probability)
+    level = arguments.probability("level", level)
+    mass = arguments.probability("probability", probability)
     return draw_exceedances(Residuals(*regression_of(fit)).exceedances(level, mass), mass, ax)
 
 

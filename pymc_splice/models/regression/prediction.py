@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,16 @@ from pymc_splice.core.ensemble import Ensemble, Member, evenly
 from pymc_splice.core.fitted import Fitted
 from pymc_splice.core.predictive import BLOCK, PredictiveLaw
 from pymc_splice.data.reading.claims import open_claims
+from pymc_splice.data.reading.sources import Source
 from pymc_splice.doubts import Doubt, warn_of
 from pymc_splice.errors import InputError
 from pymc_splice.families.ops import Array, quietly
-from pymc_splice.models.regression.blueprint import DRAW_COUNT, DRAW_NUMBER, RegressionBlueprint
+from pymc_splice.models.regression.blueprint import (
+    DRAW_COUNT,
+    DRAW_NUMBER,
+    RegressionBlueprint,
+    regression_of,
+)
 from pymc_splice.models.regression.features import (
     far_outside,
     gap_notes,
@@ -65,32 +71,29 @@ class Prediction(Ensemble):
         return self.in_blocks(lambda block: block.infinite_mean_probability)
 
     def as_one_law(self) -> Ensemble:
-        (member,) = self.members
-        fitted: Any = member.source
         if len(self.features.drop_duplicates()) > _MOST_MIXED:
             raise InputError(
                 f"This mixes the laws of the rows, and can take {_MOST_MIXED} different ones. "
                 "Predict a sample of them, such as frame.sample(200)."
             )
-        source = replace(fitted, blueprint=replace(fitted.blueprint, is_mixed=True))
-        return Ensemble((replace(member, source=source),), None, self.draw_shape, {}, self.doubts)
+        return Ensemble(self._asking(self.features, True), None, self.draw_shape, {}, self.doubts)
+
+    def _asking(self, rows: pd.DataFrame, is_mixed: bool = False) -> tuple[Member]:
+        blueprint, fitted = regression_of(self.members[0].source)
+        source = replace(fitted, blueprint=replace(blueprint, asked=rows, is_mixed=is_mixed))
+        return (replace(self.members[0], source=source),)
 
     def _blocks(self) -> Iterator[Ensemble]:
-        (member,), step = self.members, max(1, BLOCK // self.size)
-        fitted: Any = member.source
+        step = max(1, BLOCK // self.size)
         shared = {one.name: getattr(self, one.name) for one in fields(Ensemble) if one.init}
         for first in range(0, len(self.features), step):
             rows = self.features.iloc[first : first + step]
-            source = replace(fitted, blueprint=replace(fitted.blueprint, asked=rows))
-            own: dict[str, Any] = {
-                "members": (replace(member, source=source),),
-                "law_coords": {"row": rows.index},
-            }
-            yield _RowBlock(**shared | own)
+            shared.update(members=self._asking(rows), law_coords={"row": rows.index})
+            yield _RowBlock(**shared)
 
 
 class _RowBlock(Ensemble):
-    def predictive(self, draws: int | None = None, **options: Any) -> PredictiveLaw:
+    def predictive(self, draws: int | None = None, **options: float) -> PredictiveLaw:
         law = super().predictive(draws, **options)
         return _PredictiveByRow(law.batches, law.shape, law.atoms)
 
@@ -133,7 +136,9 @@ class NewRows:
     doubts: list[Doubt]
 
     @classmethod
-    def read(cls, blueprint: RegressionBlueprint, frame: Any, decimal: str | None = None) -> Self:
+    def read(
+        cls, blueprint: RegressionBlueprint, frame: Source, decimal: str | None = None
+    ) -> Self:
         kinds = {str(name): c.dtype == "category" for name, c in blueprint.features.items()}
         if isinstance(frame, dict | pd.Series) and not any(map(np.ndim, dict(frame).values())):
             frame = {name: [value] for name, value in frame.items()}  # One row.

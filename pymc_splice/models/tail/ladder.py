@@ -1,7 +1,5 @@
 """The fitted ladder: every rung's posterior, with its weight."""
 
-import html
-import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -19,13 +17,14 @@ from pymc_splice.core.saving import Saveable
 from pymc_splice.core.set_format import set_from_groups, set_to_groups
 from pymc_splice.data.diagnosis import diagnose
 from pymc_splice.data.recording import Recording
-from pymc_splice.doubts import Doubt, joined
+from pymc_splice.doubts import Doubt
 from pymc_splice.errors import amount_text
 from pymc_splice.families.law import Law
 from pymc_splice.families.stacked import StackedLaw
 from pymc_splice.models.tail.blueprint import TailBlueprint
 from pymc_splice.risk import arguments
 from pymc_splice.scoring.largest import check_largest_claims, limit_doubts
+from pymc_splice.views.overview import Overview
 
 # The variable by which `Ladder.law` is told which draws to take.
 LADDER_DRAW = "ladder_draw"
@@ -109,10 +108,8 @@ class Ladder(FitSet, Saveable):
         self, level: float, *, interval_probability: float = 0.9
     ) -> pd.DataFrame:
         """A quantile's posterior ``median``, ``low`` and ``high`` under each cutoff alone."""
-        level = arguments.single("level", arguments.probabilities, level)
-        mass = arguments.single(
-            "interval_probability", arguments.probabilities, interval_probability
-        )
+        level = arguments.probability("level", level)
+        mass = arguments.probability("interval_probability", interval_probability)
         rows = []
         for _, rung in self.table.groupby("cutoff"):
             draws = np.array([self.members[name].law().quantile(level) for name in rung.index])
@@ -187,30 +184,22 @@ class Ladder(FitSet, Saveable):
         )
 
     def __repr__(self) -> str:
-        findings = (textwrap.fill(line, 100) for line in self._findings())
-        return "\n".join([self._title(), self._shown().to_string(index=False), *findings])
+        return self._overview().as_text()
 
     def _repr_html_(self) -> str:
-        lines = "".join(f"<li>{html.escape(line)}</li>" for line in self._findings())
-        title, table = html.escape(self._title()), self._shown().to_html(border=0, index=False)
-        return f"<div><p><strong>{title}</strong></p>{table}<ul>{lines}</ul></div>"
+        return self._overview().as_html()
 
-    def _title(self) -> str:
-        return f'Tail ladder, fitted to {len(self.losses):,} claims of "{self.losses.name}"'
-
-    def _shown(self) -> pd.DataFrame:
+    def _overview(self) -> Overview:
         table = self.by_cutoff.reset_index()
         shown = table.drop(columns=["cutoff", "claims_above"]).map("{:.2f}".format)
         shown.insert(0, "claims above", table["claims_above"].map("{:,}".format))
         shown.insert(0, "cutoff", table["cutoff"].map(amount_text))
-        return shown
-
-    def _findings(self) -> list[str]:
         draws = self.ensemble.each_draw(lambda law: law.quantile(0.995))
         median, low, high = map(amount_text, interval(draws, 0.9))
-        return [
+        findings = [
             f"99.5% quantile: {median} (90% interval {low} to {high}).",
             f"Probability of an infinite mean: {self.ensemble.infinite_mean_probability:.2g}.",
-            *filter(None, [" ".join(self.assumptions)]),
-            *([f"Warning: {joined(self.doubts)}"] if self.doubts else []),
+            " ".join(self.assumptions),
         ]
+        title = f'Tail ladder, fitted to {len(self.losses):,} claims of "{self.losses.name}"'
+        return Overview(title, shown, findings, self.doubts)

@@ -37,8 +37,8 @@ def plot_ladder(
             "This plot needs a tail ladder. Pass the result of fit_tail, or of fit_zoo with "
             'focus="tail".'
         )
-    level = arguments.single("level", arguments.probabilities, level)
-    mass = arguments.single("probability", arguments.probabilities, probability)
+    level = arguments.probability("level", level)
+    mass = arguments.probability("probability", probability)
     rungs = ladder.quantile_by_cutoff(level, interval_probability=mass)
     whole = interval(ladder.average.each_draw(lambda law: law.quantile(level)), mass)
     cutoffs, weights = rungs.index.to_numpy(), rungs["weight"].to_numpy()

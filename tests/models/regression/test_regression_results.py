@@ -164,3 +164,26 @@ def test_tied_claims_get_a_doubt_whose_remedy_ends_it(frame, record, remedy, sta
         ps.fit_regression(tied, "loss ~ fuel + age", **options)
     mended = ps.fit_regression(tied, "loss ~ fuel + age", **options, **stated)
     assert not ps.effects(mended).attrs["warning"]
+
+
+def test_dates_are_years_whether_a_frame_or_a_file_holds_them(frame, tmp_path):
+    day = pd.Timestamp("2015-01-01") + pd.to_timedelta(2 * frame.index, "D")
+    dated = frame.assign(day=day, loss=frame["loss"] * 1.1 ** (frame.index * 2 / 365.25))
+    dated.to_csv(path := tmp_path / "claims.csv", index=False)
+    options = {"body": "lognormal", "draws": 100, "chains": 2, "random_seed": 1}
+    for source in (dated, path):
+        fit = ps.fit_regression(source, "loss ~ fuel + age + region + day", **options)
+        slope = float(fit.posterior["beta"].sel(term="day").mean())
+        assert slope == pytest.approx(np.log(1.1), abs=0.02)
+        rows = ps.predict(fit, {"fuel": "diesel", "age": 40, "region": "A", "day": "2021-07-02"})
+        assert rows.features["day"].item() == pytest.approx(2021.5, abs=0.01)
+
+
+def test_an_offset_without_its_log_is_refused(frame):
+    with pytest.raises(ps.InputError, match=r"write offset\(log\(age\)\)"):
+        ps.regression(frame, "loss ~ fuel + offset(age)")
+
+
+def test_bayes_factors_say_how_regressions_are_compared(fit):
+    with pytest.raises(ps.InputError, match="Regressions have no evidence"):
+        ps.bayes_factors(fit)
