@@ -51,8 +51,16 @@ def untruncated(dist: Array) -> tuple[Array, Array | None, Array | None]:
 
 def half_student(dist: Array) -> Array:
     """PyMC has no logcdf for a ``pm.HalfStudentT``, but has one for the whole law."""
-    nu, sigma = dist.owner.op.dist_params(dist.owner)
-    return pm.Truncated.dist(pm.StudentT.dist(nu, sigma=sigma), lower=0)
+
+    def logp(x: Array, nu: Array, sigma: Array) -> Array:
+        return pm.logp(pm.HalfStudentT.dist(nu, sigma), x)
+
+    def logcdf(x: Array, nu: Array, sigma: Array) -> Array:
+        below = pm.logcdf(pm.StudentT.dist(nu, sigma=sigma), -pt.maximum(x, 0))
+        return pt.log1mexp(pt.minimum(below - LOG_HALF, 0))
+
+    parameters = dist.owner.op.dist_params(dist.owner)
+    return pm.CustomDist.dist(*parameters, logp=logp, logcdf=logcdf, class_name="HalfStudentT")
 
 
 def if_finite(bound: Array) -> Array | None:

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import pymc as pm
+import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV
 from pymc.distributions.distribution import SymbolicRandomVariable
 from pymc.logprob.basic import logccdf
 from pytensor.graph.basic import Constant
@@ -12,7 +14,7 @@ from pytensor.graph.traversal import ancestors, walk
 from pytensor.tensor.random.op import RandomVariable
 from pytensor.tensor.variable import TensorVariable
 
-from pymc_splice.compat import has_wrong_wald_cdf, label_of
+from pymc_splice.compat import has_wrong_wald_cdf, label_of, private
 from pymc_splice.distributions.elementwise import graph_formula
 from pymc_splice.distributions.law_rv import LawRV
 from pymc_splice.distributions.tensor_ops import NumpyInverse
@@ -20,8 +22,6 @@ from pymc_splice.errors import InputError
 from pymc_splice.families.formula import Formula
 from pymc_splice.families.formula_law import DerivedLaw
 from pymc_splice.families.ops import NUMPY, Array, Ops
-
-_FUNCTIONS = {"log_density": pm.logp, "log_cdf": pm.logcdf, "log_survival": logccdf}
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,9 @@ def derived_recipe(dist: Array, subject: str) -> tuple[DerivedRecipe, list[Array
     refuse_hidden_wald(dist)
     random = own_random_variables(dist)
     own = [v for v in _unnamed(dist) if v is dist or set(random).intersection(_unnamed(v))]
-    sizes = [rv.owner.op.size_param(rv.owner) for rv in random]
+    # A pm.Truncated has the size of the distribution inside it.
+    ops = {rv.owner: getattr(rv.owner.op, "base_rv_op", rv.owner.op) for rv in random}
+    sizes = [op.size_param(node) for node, op in ops.items() if op.signature]
     given = dict.fromkeys(v for each in own for v in each.owner.inputs if v not in own)
     # With stand-ins, PyMC cannot mistake the model's variables for the distribution's own.
     stand_ins = {
@@ -66,8 +68,7 @@ def derived_recipe(dist: Array, subject: str) -> tuple[DerivedRecipe, list[Array
     alone, x = clone_replace(dist, stand_ins), dist.type()
     inputs = [x, *map(stand_ins.get, parameters)]
     try:
-        graphs = {name: function(alone, x) for name, function in _FUNCTIONS.items()}
-        formulas = tuple((name, graph_formula(graph, inputs)) for name, graph in graphs.items())
+        formulas = tuple((name, graph_formula(g, inputs)) for name, g in _graphs(alone, x).items())
     except (NotImplementedError, TypeError) as error:
         name = label_of(dist.owner.op, str(dist.owner.op))
         raise InputError(
@@ -75,6 +76,16 @@ def derived_recipe(dist: Array, subject: str) -> tuple[DerivedRecipe, list[Array
             f"time. Give both to pm.CustomDist, or write a ps.Family. PyMC says: {error}"
         ) from None
     return DerivedRecipe(formulas), parameters
+
+
+def _graphs(dist: Array, x: Array) -> dict[str, Array]:
+    if isinstance(op := dist.owner.op, CustomDistRV):
+        # PyMC 5's pm.logcdf would pass the user's function a keyword that it does not take.
+        log_cdf = private.logcdf(op, x, *dist.owner.inputs)
+        log_survival = pt.log1mexp(log_cdf)
+    else:
+        log_cdf, log_survival = pm.logcdf(dist, x), logccdf(dist, x)
+    return {"log_density": pm.logp(dist, x), "log_cdf": log_cdf, "log_survival": log_survival}
 
 
 def own_random_variables(dist: Array) -> list[Array]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pymc.distributions.custom import CustomDistRV
 from pymc.distributions.dist_math import check_icdf_value, check_parameters
 from pymc.distributions.distribution import Distribution, SymbolicRandomVariable
 from pymc.distributions.shape_utils import Size, change_dist_size, rv_size_is_none
@@ -174,7 +175,10 @@ def _component(side: str, dist: Array) -> Array:
         raise InputError(f"The {side} must be a continuous distribution of one variable.")
     check_dist_not_registered(dist)
     if isinstance(op, pm.HalfStudentT):
-        return half_student(dist)
+        return _component(side, half_student(dist))
+    if isinstance(op, CustomDistRV):  # It may have no `random`, and the formulas need none.
+        with contextlib.suppress(InputError):
+            return derived(dist, f"The {side}")
     if is_distribution and not getattr(op, "inline_logprob", False):
         with contextlib.suppress(NotImplementedError):
             if isinstance(law := as_law(dist)[0], ForeignLaw):

@@ -66,6 +66,12 @@ def test_the_empty_side_leaves_no_nan_in_the_gradient():
     np.testing.assert_allclose(slopes.eval({shape: 1.5, alpha: 2}), [0, 1 / 2 - np.log(6 / 4)])
 
 
+def by_formulas(rate):
+    return pm.CustomDist.dist(
+        rate, logp=lambda x, r: pt.log(r) - r * x, logcdf=lambda x, r: pt.log1mexp(-r * x)
+    )
+
+
 def laplace_in_logs(b, size=None):
     return pt.exp(pm.Laplace.dist(0, b, size=size))
 
@@ -76,6 +82,9 @@ def laplace_in_logs(b, size=None):
         (lambda: pm.Wald.dist(2, 3, alpha=0.3), stats.invgauss(2 / 3, loc=0.3, scale=3)),
         (lambda: laplace_in_logs(0.5), stats.loglaplace(2)),
         (lambda: pm.CustomDist.dist(0.5, dist=laplace_in_logs), stats.loglaplace(2)),
+        (lambda: by_formulas(0.5), stats.expon(scale=2)),
+        (lambda: pm.HalfStudentT.dist(1, 2), stats.foldcauchy(0, scale=2)),
+        (lambda: 2 * pm.Truncated.dist(pm.Laplace.dist(0, 1), lower=0), stats.expon(scale=2)),
         (lambda: 1 + 2 * pm.Logistic.dist(0, 1), stats.logistic(1, 2)),
     ],
 )

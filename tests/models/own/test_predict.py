@@ -67,6 +67,12 @@ CASES = {
         lambda a: pm.CustomDist.dist(a, dist=log_laplace),
         lambda a: stats.loglaplace(a).sf,
     ),
+    "formulas": (
+        lambda a: pm.CustomDist.dist(
+            a, logp=lambda x, a: -pt.log(a) - x / a, logcdf=lambda x, a: pt.log1mexp(-x / a)
+        ),
+        lambda a: stats.expon(scale=a).sf,
+    ),
     "censored": (
         lambda a: pm.Censored.dist(ps.Lomax.dist(a, 3), upper=4),
         lambda a: stats.lomax(a, scale=3).sf,
