@@ -5,7 +5,7 @@ import hashlib
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -24,7 +24,7 @@ _JOBS_KEPT = 2
 class Job(ABC, Generic[Done]):
     @abstractmethod
     def run(self, name: str) -> Done:
-        """Do one piece. The result must not be None."""
+        """Do one piece."""
 
     @abstractmethod
     def failure(self, reason: str) -> Done:
@@ -60,8 +60,10 @@ def _source_digest() -> str:
     return hashlib.sha256("".join(sources).encode()).hexdigest()[:8]
 
 
-def run_in_worker(token: str, name: str, parcel: bytes | None, wanted: str | None) -> Any:
-    """Do one piece of a job that this process has, or is now given. None asks for the job."""
+def run_in_worker(
+    token: str, names: Sequence[str], parcel: bytes | None, wanted: str | None
+) -> list[Any] | None:
+    """Do some pieces of a job that this process has, or is now given. None asks for the job."""
     if wanted and wanted != release():
         raise InputError(
             f"A worker has pymc-splice {release()}, and this process has {wanted}. Install the "
@@ -75,12 +77,14 @@ def run_in_worker(token: str, name: str, parcel: bytes | None, wanted: str | Non
             for old in list(_received)[:-_JOBS_KEPT]:
                 del _received[old]
         job = _received[token]
-    return job.run(name)
+    return [job.run(name) for name in names]
 
 
 def one_thread() -> AbstractContextManager:
     """Each worker has one core. BLAS threads would crowd it, and reorder its sums."""
-    return _thread_pools().limit(limits=1)
+    pools = _thread_pools()
+    is_crowded = any(pool.num_threads != 1 for pool in pools.lib_controllers)
+    return pools.limit(limits=1) if is_crowded else nullcontext()
 
 
 @functools.cache

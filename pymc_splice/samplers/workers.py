@@ -8,7 +8,7 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -17,6 +17,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
+from itertools import chain, islice
 from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
 import loky
@@ -27,6 +28,8 @@ from pymc_splice.samplers.job import Done, Job, one_thread, release, run_in_work
 
 # Starting a process takes as long as fitting about this many models.
 _MODELS_WORTH_A_WORKER = 12
+# A task takes several models, which saves a tenth of the time, while enough are left to share out.
+_LARGEST_TASK, _TASKS_LEFT = 6, 8
 # A cluster that has had no worker for this many seconds is taken to be lost.
 _SECONDS_WITHOUT_WORKERS = 60.0
 _DIED = "Its worker died, perhaps for lack of memory."
@@ -90,29 +93,20 @@ class Workers:
         """Each model's outcome, as it is finished."""
         if self._given is not None:
             with one_thread(), _explaining_failures():
-                yield from self._spread(self._given, self._cores, job, deque(names), {})
+                yield from self._run_elsewhere(job, deque(names))
         elif self._threads:
             yield from zip(names, in_threads(job.run, names, self._cores), strict=True)
         elif self._own is None:
             yield from ((name, job.run(name)) for name in names)
         else:
-            yield from self._run_on_own(job, deque(names))
+            yield from self._run_elsewhere(job, deque(names))
 
-    def _run_on_own(self, job: Job[Done], waiting: deque[str]) -> Iterator[tuple[str, Done]]:
-        count = self._own._max_workers
+    def _run_elsewhere(self, job: Job[Done], waiting: deque[str]) -> Iterator[tuple[str, Done]]:
         while waiting:
-            running: dict[Future, str] = {}
-            try:
-                yield from self._spread(self._own, count, job, waiting, running)
-            except BrokenExecutor:
-                # A worker died. Only a model that kills one when it runs alone is to blame.
-                self._start_own(count)
-                for name in running.values():
-                    try:
-                        yield from self._spread(self._own, 1, job, deque([name]), {})
-                    except BrokenExecutor:
-                        yield name, job.failure(_DIED)
-                        self._start_own(count)
+            # Only a model that kills a worker when it runs alone is to blame.
+            for name in (yield from self._spread(job, waiting)):
+                if (yield from self._spread(job, deque([name]))):
+                    yield name, job.failure(_DIED)
 
     def _start_own(self, count: int) -> None:
         self._stop_own()
@@ -135,38 +129,46 @@ class Workers:
             self._own = None
 
     def _spread(
-        self,
-        executor: Executor,
-        workers: int,
-        job: Job[Done],
-        waiting: deque[str],
-        running: dict[Future, str],
-    ) -> Iterator[tuple[str, Done]]:
-        """Keep the workers busy. The data go with the first tasks, and later where asked for."""
-        parcels_due, wanted = workers, None if executor is self._own else release()
+        self, job: Job[Done], waiting: deque[str]
+    ) -> Generator[tuple[str, Done], None, list[str]]:
+        """Keep the workers busy, and return the models that were lost with a worker.
+
+        The data go with the first tasks, and later where asked for.
+        """
+        executor = self._own or self._given
+        workers = self._own._max_workers if self._own else self._cores
+        parcels_due, wanted = workers, None if self._own else release()
+        running: dict[Future, list[str]] = {}
+        lost: list[str] = []
         try:
             while waiting or running:
                 while waiting and len(running) < 2 * workers:
-                    parcel = job.parcel if parcels_due > 0 else None
-                    task = executor.submit(run_in_worker, job.token, waiting[0], parcel, wanted)
-                    running[task] = waiting.popleft()
+                    size = min(1 + len(waiting) // (_TASKS_LEFT * workers), _LARGEST_TASK)
+                    names, parcel = [*islice(waiting, size)], job.parcel if parcels_due else None
+                    task = executor.submit(run_in_worker, job.token, names, parcel, wanted)
+                    running[task] = [waiting.popleft() for _ in names]
                     parcels_due = max(parcels_due - 1, 0)
                 # Those that succeeded come first, so that no error loses them.
                 for future in sorted(self._finished(running), key=_has_failed):
-                    # Dask raises this for a task that has killed several workers in turn.
-                    is_killer = type(future.exception()).__name__ == "KilledWorker"
-                    outcome = job.failure(_DIED) if is_killer else future.result()
-                    name = running.pop(future)
-                    if outcome is None:
-                        waiting.appendleft(name)
+                    # Dask raises this for every task of a worker that has died too often.
+                    if type(future.exception()).__name__ == "KilledWorker":
+                        lost += running.pop(future)
+                    elif (outcomes := future.result()) is None:
+                        waiting.extendleft(running.pop(future))
                         parcels_due += 1
                     else:
-                        yield name, outcome
+                        yield from zip(running.pop(future), outcomes, strict=True)
+        except BrokenExecutor:
+            if not self._own:
+                raise
+            self._start_own(workers)
+            lost += chain.from_iterable(running.values())
         finally:
             if not isinstance(executor, loky.ProcessPoolExecutor):
                 for future in running:
                     with contextlib.suppress(Exception):
                         future.cancel()
+        return lost
 
     def _finished(self, running: Collection[Future]) -> set[Future]:
         """Wait for a task. Dask itself would wait for ever on a cluster without workers."""
@@ -221,5 +223,6 @@ def _prepare_worker(parent: int, warm_ups: Sequence[Callable[[], None]]) -> None
         threading.Thread(target=follow_parent, daemon=True).start()
     for warm_up in warm_ups:
         warm_up()
+    one_thread()
     # What is loaded now stays for good, so the collector need not search it again and again.
     gc.freeze()

@@ -64,10 +64,10 @@ def test_a_lost_cluster_is_a_clear_error_and_the_finished_models_are_kept(
 
 def test_without_checkpoints_the_error_says_how_to_go_on(tmp_path, monkeypatch):
     class Breaking(ThreadPoolExecutor):
-        def submit(self, function, token, name, *more):
-            if name == MODELS[-1]:
+        def submit(self, function, token, names, *more):
+            if MODELS[-1] in names:
                 self.shutdown()
-            return super().submit(function, token, name, *more)
+            return super().submit(function, token, names, *more)
 
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     with pytest.raises(ps.InputError, match="stopped answering") as caught:
@@ -100,6 +100,7 @@ def test_a_task_that_kills_dask_workers_fails_alone_and_another_version_is_refus
             "fatal": "Its worker died, perhaps for lack of memory.",
             "b": "B",
         }
+        client.wait_for_workers(len(cluster.workers))
         client.run(exec, "import pymc_splice; pymc_splice.__version__ = '0.0.9'", {})
         with pytest.raises(ps.InputError, match=r"A worker has pymc-splice 0\.0\.9"):
             ps.fit_zoo(CLAIMS, "gamma", executor=client, **OPTIONS)

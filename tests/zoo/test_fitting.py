@@ -36,15 +36,16 @@ def test_one_seed_gives_one_result_on_any_cores_and_among_any_models(serial):
 
 
 def test_an_executor_is_sent_the_data_once_a_worker_and_not_once_a_model():
-    parcels = []
+    parcels, sent = [], []
 
     class Counting(ThreadPoolExecutor):
-        def submit(self, function, token, name, parcel, release):
+        def submit(self, function, token, names, parcel, release):
             parcels.append(parcel is not None)
-            return super().submit(function, token, name, parcel, release)
+            sent.extend(names)
+            return super().submit(function, token, names, parcel, release)
 
     ps.fit_zoo(CLAIMS, "*-pareto-simple", executor=Counting(1), **OPTIONS)
-    assert (len(parcels), sum(parcels)) == (10, 1)
+    assert (len(sent), sum(parcels)) == (10, 1) and len(parcels) > 5
 
 
 def test_dask_gives_the_local_result_even_when_a_worker_is_killed(serial):
