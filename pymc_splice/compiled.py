@@ -16,11 +16,14 @@ from numba import njit
 
 _jit = partial(njit, error_model="numpy")
 _NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_ANY_ORDER = {"reassoc", "contract"}
 
-# For small functions that only compiled code calls. A loop cannot be vectorised around a call.
-inlined = _jit(forceinline=True, fastmath={"contract"}, **_NO_WRAPPERS)
-# For larger ones that allocate nothing. Counting references would slow them by a third.
+# For functions that only compiled code calls, and that allocate nothing. Counting references would
+# slow them by a third.
 lean = _jit(_nrt=False, **_NO_WRAPPERS)
+# For small ones. A loop cannot be vectorised around a call.
+inlined = _jit(_nrt=False, forceinline=True, fastmath={"contract"}, **_NO_WRAPPERS)
+summing_inline = _jit(_nrt=False, forceinline=True, fastmath=_ANY_ORDER, **_NO_WRAPPERS)
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
@@ -39,7 +42,8 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
 
 
 # For loops whose sums may be taken in any order, which lets them be vectorised.
-summing = partial(compiled, fastmath={"reassoc", "contract"})
+summing = partial(compiled, fastmath=_ANY_ORDER)
+summing_in_place = partial(summing, _nrt=False)
 
 
 def _sources(module: ModuleType, seen: set[str]) -> Iterator[bytes]:
@@ -52,7 +56,9 @@ def _sources(module: ModuleType, seen: set[str]) -> Iterator[bytes]:
         home = ""
         if isinstance(value, ModuleType):
             home = value.__name__
-        elif type(value).__module__.startswith("numba.") or value is compiled or value is summing:
+        elif (
+            type(value).__module__.startswith("numba.") or getattr(value, "func", value) is compiled
+        ):
             home = getattr(value, "__module__", __name__)
         else:
             yield from _constants(value)

@@ -89,7 +89,7 @@ def panjer_counts(
 
 
 def _seed(rng: np.random.Generator) -> np.uint64:
-    return rng.integers(2**64, dtype=np.uint64)
+    return np.uint64(rng.bit_generator.random_raw())
 
 
 @inlined

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,10 @@ class Particles(NamedTuple):
 
     def take(self, rows: np.ndarray | slice) -> "Particles":
         return Particles(*(array[rows] for array in self))
+
+    @classmethod
+    def of(cls, states: "Sequence[State]") -> "Particles":
+        return cls(*map(np.concatenate, zip(*(state.particles for state in states), strict=True)))
 
 
 class State(NamedTuple):

@@ -16,7 +16,6 @@ _ORDER = 5
 _LEAF = 2 * _ORDER
 # The width in log x of a panel of 100 claims, at fineness 1.
 _PANEL_WIDTH = 0.8
-_MOST_TABULATED, _FINEST_TABULATED = 5000, 2.0
 # Where the count times the fourth power of the width is less, two nodes are as good as five.
 _SLIGHT = 3e-4
 
@@ -25,11 +24,10 @@ class Panels:
     """Distinct positive numbers in order, with their counts."""
 
     def __init__(self, values: np.ndarray, counts: np.ndarray) -> None:
-        self.values, self.counts = values, counts
-        self.logs = np.log(self.values)
+        self._claims = np.stack([np.log(values), values, counts])
+        self.logs, self.values, self.counts = self._claims
         self.count_before = np.concatenate([[0.0], np.cumsum(self.counts)])
         self._trees: dict[float, Tree] = {}
-        self._tables: dict[tuple[bool, float], tuple[np.ndarray, np.ndarray]] = {}
 
     def split(self, point: np.ndarray) -> np.ndarray:
         """How many distinct values lie below each point."""
@@ -43,32 +41,7 @@ class Panels:
 
     def nodes(self, splits: np.ndarray, below: bool, fineness: float) -> np.ndarray:
         """The x and weights that stand for one side of each split: (2, node, split)."""
-        if len(self.values) > _MOST_TABULATED or fineness > _FINEST_TABULATED:
-            return node_sums.gather_nodes(self.tree(fineness), splits, below)
-        if (below, fineness) not in self._tables:
-            self._tables[below, fineness] = self._tabulated(self.tree(fineness), below)
-        table, counts = self._tables[below, fineness]
-        return table[:, : counts[splits].max()].take(splits, axis=2)
-
-    def _tabulated(self, tree: Tree, below: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes of every split, and their number. The panel that it cuts gets one rule."""
-        splits = np.arange(len(self.values) + 1)
-        table = node_sums.gather_nodes(tree, splits, below).copy()
-        x, weight = table
-        panel = tree.panel_ends[:-1].searchsorted(splits, side="right")
-        offsets = tree.panel_offsets
-        whole = offsets[panel] if below else offsets[-1] - offsets[panel + 1]
-        is_piece = (np.arange(len(x))[:, None] >= whole) & (weight > 0)
-        # A panel with no halves may be too wide for a rule.
-        is_merged = (is_piece.sum(axis=0) > _ORDER) & (tree.blocks[tree.panels[panel], 2] >= 0)
-        if (merged := splits[is_merged]).size:
-            points = np.where(is_piece[:, merged], x[:, merged], x[whole[merged], merged]).T
-            logs, weights = _gauss_rule(np.log(points), (weight * is_piece)[:, merged].T)
-            ends = points.min(axis=1), points.max(axis=1)
-            table[:, is_piece & is_merged] = 0
-            rows = whole[merged] + np.arange(_ORDER)[:, None]
-            x[rows, merged], weight[rows, merged] = np.clip(np.exp(logs.T), *ends), weights.T
-        return table, (np.arange(1, len(x) + 1)[:, None] * (weight > 0)).max(axis=0, initial=0)
+        return node_sums.gather_nodes(self.tree(fineness), splits, below)
 
     @cached_property
     def running_sums(self) -> dict[bool, np.ndarray]:
@@ -79,11 +52,12 @@ class Panels:
             order = slice(None, None, 1 if below else -1)
             x, gap = self.values[order], self.logs[order] - self.logs[order][0]
             terms = self.counts[order] * np.stack([np.ones_like(x), x, 1 / x, gap, gap**2])
-            sums[below] = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0)))[:, order].copy()
+            sums[below] = np.pad(np.cumsum(terms, axis=1), ((0, 0), (1, 0))).T[order].copy()
         return sums
 
     @cached_property
-    def _blocks(self) -> tuple[np.ndarray, np.ndarray]:
+    def _blocks(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """Each block's place and rule, and the number of levels."""
         levels = [np.array([[0, len(self.values), -1, 0]])]
         while (is_wide := levels[-1][:, 1] - levels[-1][:, 0] > _LEAF).any():
             begin, end = levels[-1][is_wide, :2].T
@@ -95,43 +69,71 @@ class Panels:
         blocks = np.concatenate(levels)
         begin, end, child, _ = blocks.T
         blocks[:, 3] = np.where(child < 0, end - begin, _ORDER)
-        claims = begin[:, None] + np.arange(_LEAF)
         used = np.arange(_LEAF) < blocks[:, 3:]
-        claims = np.where(used, claims, begin[:, None])
+        claims = begin[:, None] + np.arange(_LEAF) * used
         rules = np.stack([self.logs[claims], self.values[claims], self.counts[claims] * used], 1)
         for rows in np.split(np.arange(len(blocks)), np.cumsum([len(at) for at in levels]))[::-1]:
             rows = rows[child[rows] >= 0]
-            both = np.concatenate([rules[child[rows]], rules[child[rows] + 1]], axis=2)
-            logs, weights = _gauss_rule(both[:, 0], both[:, 2])
-            x = np.clip(
-                np.exp(logs), self.values[begin[rows], None], self.values[end[rows] - 1, None]
-            )
-            rules[rows, :, :_ORDER] = np.stack([logs, x, weights], axis=1)
-        return blocks, rules
+            rules[rows, :, :_ORDER] = _merged(rules[child[rows]], rules[child[rows] + 1])
+        return blocks, rules, len(levels)
 
     def _cut_into_panels(self, fineness: float) -> Tree:
-        blocks, rules = self._blocks
+        blocks, rules, depth = self._blocks
         begin, end, child, size = blocks.T
         width = self.logs[end - 1] - self.logs[begin]
         count = self.count_before[end] - self.count_before[begin]
         # The error of a rule grows with its count, and with the tenth power of its width.
-        is_narrow = (child < 0) | (width * (count / 100) ** 0.1 <= _PANEL_WIDTH / fineness)
-        found, frontier, depth = [], np.zeros(1, dtype=int), 0
+        crowding = (count / 100) ** 0.1 * fineness / _PANEL_WIDTH
+        is_narrow = (child < 0) | (width * crowding <= 1)
+        found, frontier = [], np.zeros(1, dtype=int)
         while frontier.size:
             found.append(frontier[is_narrow[frontier]])
             wide = child[frontier[~is_narrow[frontier]]]
             frontier = np.concatenate([wide, wide + 1])
         panels = np.concatenate(found)
         panels = panels[np.argsort(begin[panels])]
-        frontier = panels
-        while (frontier := child[frontier[child[frontier] >= 0]]).size:
-            frontier, depth = np.concatenate([frontier, frontier + 1]), depth + 1
         used = np.arange(_LEAF) < size[panels, None]
-        is_slight = count * (width * fineness) ** 4 < _SLIGHT
         laid_out = np.ascontiguousarray(rules[panels].transpose(1, 0, 2)[:, used])
         offsets = np.concatenate([[0], np.cumsum(size[panels])])
-        most = min(int(offsets[-1]) + _LEAF * (depth + 1), len(self.values))
-        return Tree(blocks, rules, panels, end[panels], laid_out, offsets, most, is_slight)
+
+        is_slight = count * (width * fineness) ** 4 < _SLIGHT
+        strips, flanks = self._strips(panels, is_slight)
+        own = end[panels].searchsorted(begin[strips], side="right")
+        table = [begin[strips], end[strips], offsets[own], offsets[own + 1], is_slight[strips]]
+        strip_of = np.repeat(np.arange(len(strips), dtype=np.int32), (end - begin)[strips])
+        gap, moments = self.logs - self.logs[begin[strips]][strip_of], np.zeros((end[0] + 1, 4))
+        for power in range(4):
+            np.cumsum(self.counts * gap**power, out=moments[1:, power])
+        return Tree(
+            *(self._claims, blocks, rules, crowding, panels, laid_out),
+            *(np.column_stack(table), np.append(strip_of, strip_of[-1]), flanks, moments),
+            most_nodes=int(offsets[-1]) + _LEAF,
+            depth=depth,
+        )
+
+    def _strips(self, panels: np.ndarray, is_slight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The strips in order, and the rules for what lies above and below each in its panel."""
+        blocks, rules, _ = self._blocks
+        found, frontier, flanks = [], panels, np.zeros((2, len(panels), 3, _ORDER))
+        while frontier.size:
+            is_strip = is_slight[frontier] | (blocks[frontier, 2] < 0)
+            found.append((frontier[is_strip], flanks[:, is_strip]))
+            left, (above, below) = blocks[frontier[~is_strip], 2], flanks[:, ~is_strip]
+            frontier = np.concatenate([left, left + 1])
+            of_left = [_merged(rules[left + 1], above), below]
+            flanks = np.concatenate([of_left, [above, _merged(rules[left], below)]], axis=1)
+        strips = np.concatenate([strips for strips, _ in found])
+        order = np.argsort(blocks[strips, 0])
+        return strips[order], np.concatenate([own for _, own in found], axis=1).take(order, axis=1)
+
+
+def _merged(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """One rule for each pair of rules (pair, 3, node). The second may be zeros, for none."""
+    logs, x, weights = np.concatenate([first, second], axis=2).transpose(1, 0, 2)
+    logs, x = (np.where(x > 0, own, own[:, :1]) for own in (logs, x))
+    logs, weights = _gauss_rule(logs, weights)
+    x = np.clip(np.exp(logs), x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True))
+    return np.stack([logs, x, weights], axis=1)
 
 
 def _gauss_rule(points: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

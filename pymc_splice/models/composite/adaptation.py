@@ -8,7 +8,9 @@ from pymc_splice.models.composite.path import ScanPath, SideMixtures
 from pymc_splice.samplers import smc
 
 _PILOT_SIZE, _FITTED_POINTS = 1600, 900
-_MOST_PILOTS, _MOST_ATTEMPTS = 5, 4
+_MOST_PILOTS = 5
+# Attempts past the usual number are made only to avoid slow tempering, which costs thirty of them.
+_USUAL_ATTEMPTS, _LAST_ATTEMPT = 4, 8
 _WANTED_SE, _ACCEPTED_SE = 0.02, 0.05
 _FEWEST_PARTICLES, _MOST_PARTICLES = 3000, 6000
 # Effective shares: one that needs no more work, one that a last refit will make good enough,
@@ -25,10 +27,15 @@ def run_chains(
 ) -> tuple[ScanPath, list[smc.State]]:
     """The path that was used in the end, and each chain's last state."""
     adapted, states = adapt(path, draws, chains, rng)
-    ratios = np.concatenate([state.particles.log_ratio for state in states])
-    if smc.effective_share(np.exp(ratios - ratios.max())) * len(ratios) > _FEWEST_EFFECTIVE:
+    if _effective_count(smc.Particles.of(states)) > _FEWEST_EFFECTIVE:
         # The start is close to the posterior: one long stage beats two with moves between them.
-        return adapted, [smc.finish(state, adapted, draws, rng, 0.01) for state in states]
+        states = [smc.finish(state, adapted, draws, rng, 0.01) for state in states]
+        moved, rate = adapted.parted(smc.Particles.of(states), draws, rng)
+        parts = (moved.take(slice(chain * draws, (chain + 1) * draws)) for chain in range(chains))
+        return adapted, [
+            state._replace(particles=part, accept_rate=rate)
+            for state, part in zip(states, parts, strict=True)
+        ]
     # The scan misleads, as when a mode lies on the edge of the possible. Temper the slow way.
     loose = replace(path, chart=path.chart.loosened(), mixtures=None, is_loose=True)
     population = _MOST_PARTICLES * 2 // chains
@@ -51,22 +58,27 @@ def adapt(
         if share > _NEARLY_GOOD or (round_ > 1 and _USABLE < share < 1.3 * previous):
             share *= 1.4  # What the last refit usually gains.
             break
-    for attempt in range(1, _MOST_ATTEMPTS + 1):
+    for attempt in range(1, _LAST_ATTEMPT + 1):
+        effort = min(attempt, _USUAL_ATTEMPTS)
         wanted = (1 / max(share, 0.05) - 1) / _WANTED_SE**2
-        total = min(max(wanted, _FEWEST_PARTICLES), _MOST_PARTICLES * attempt)
+        total = min(max(wanted, _FEWEST_PARTICLES), _MOST_PARTICLES * effort)
         population = max(int(total / chains), 3 * draws)
         # The draws are independent, so one batch serves all the chains.
         whole = smc.begin(path, population * chains, rng)
         share = smc.effective_share(_weights(whole.particles))
         variance = (1 / share - 1) / (population * chains) + _unseen_share(whole.particles) ** 2
-        if variance < _ACCEPTED_SE**2 or attempt == _MOST_ATTEMPTS:
+        will_do = attempt >= _USUAL_ATTEMPTS and share * population * chains > _FEWEST_EFFECTIVE
+        if variance < _ACCEPTED_SE**2 or will_do or attempt == _LAST_ATTEMPT:
             break
         # Some draws found ground that the start covers thinly: they become one more pilot,
         # which is large enough for more components.
         pilots.append(_pilot(whole.particles))
-        path = _refitted(path, pilots, rng, 1 + attempt)
+        path = _refitted(path, pilots, rng, 1 + effort)
     even, rows = np.full(population, 1 / population), np.arange(population)
-    parts = (whole.particles.take(rows + chain * population) for chain in range(chains))
+    parts = (
+        whole.particles.take(slice(at, at + population))
+        for at in range(0, population * chains, population)
+    )
     return path, [
         smc.State(part, even, rows, variance=_unseen_share(part) ** 2, nan_share=whole.nan_share)
         for part in parts
@@ -75,6 +87,10 @@ def adapt(
 
 def _weights(particles: smc.Particles, power: float = 1.0) -> np.ndarray:
     return np.exp(power * (particles.log_ratio - particles.log_ratio.max()))
+
+
+def _effective_count(particles: smc.Particles) -> float:
+    return smc.effective_share(_weights(particles)) * len(particles.points)
 
 
 def _unseen_share(particles: smc.Particles) -> float:

@@ -118,18 +118,24 @@ def _random_starts(target: Target, anchors: np.ndarray, kept: int) -> tuple[np.n
     # A fixed seed: every worker must find the same modes, whichever models it is given.
     rng = np.random.default_rng(0)
     z = np.empty((max(_RANDOM_STARTS, 8 * kept), len(anchors), len(target.coordinates)))
+    marks, values = target.claims.landmarks(anchors), {}
     for j, coordinate in enumerate(target.coordinates):
         role = target.structure.roles.get(coordinate.name, Role.SHAPE)
-        scale = target.claims.typical_claim(anchors, coordinate.name.startswith("body"))
+        scale = marks.typical_body if coordinate.name.startswith("body") else marks.typical_tail
         factor = np.exp(1.3 * rng.standard_normal(z.shape[:2]))
         by_role = {Role.SCALE: scale * factor, Role.RATE: factor / scale}
         value = np.log(scale * factor) if role is Role.LOG_SCALE else by_role.get(role, factor)
-        z[..., j] = coordinate.of(value)
         near_prior = rng.random(len(z)) < 0.15
         near_prior[0] = True
-        z[near_prior, :, j] = coordinate.of(coordinate.prior.centre)
-        if coordinate.name == "weight":
-            z[..., j] = 0
+        value[near_prior] = coordinate.prior.centre
+        values[coordinate.name] = value
+        z[..., j] = 0 if coordinate.name == "weight" else coordinate.of(value)
+    for j, coordinate in enumerate(target.coordinates):
+        if coordinate.name in target.ridges:
+            slope, level = target.line_of(coordinate.name, values, marks)
+            z[..., j] = slope * z[..., j] + level
+            # Every second start lies near the ridge.
+            z[1::2, :, j] = rng.standard_normal(z[1::2].shape[:2])
     best = np.argsort(-target(z, anchors), axis=0, kind="stable")[:kept]
     chosen = np.take_along_axis(z, best[..., None], axis=0)
     return chosen.reshape(-1, z.shape[2]), np.tile(anchors, kept)

@@ -4,13 +4,12 @@ A point is a position followed by the coordinates. The position is the probit of
 approximation's cdf of the threshold: along it, the threshold's many modes merge into one.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, softmax
 
 from pymc_splice.compiled import compiled
-from pymc_splice.families.elementary import clip, finite_log1p
 from pymc_splice.families.ops import quietly
 from pymc_splice.families.special import log_sum
 from pymc_splice.families.variates import normals
@@ -46,8 +45,9 @@ class ThresholdChart:
         rise = np.clip(0.9 * cells.rise[0], -20, 20) + 1e-9
         growth = np.expm1(rise)
         log_level = np.log(share * rise / growth) - np.log(np.where(width > 0, width, 1))
-        self._lines = np.column_stack([share, growth, rise, cells.left, width, log_level])
-        second = np.nan_to_num(np.exp(cells.log_mass[1] - mass))
+        lines = [self.cumulative[:-1], share, growth, rise, cells.left, width, log_level]
+        self._lines = np.column_stack(lines)
+        second = np.exp(cells.log_mass[1] - mass)
         self.second_share = np.where(second > 1e-3, np.clip(second, 0.05, 0.95), 0)
         self._modes = Modes(*map(np.ascontiguousarray, cells.modes))
         self._tracks = [Modes(*arrays) for arrays in zip(*self._modes, strict=True)]
@@ -64,12 +64,17 @@ class ThresholdChart:
         log_mass = np.where(np.isfinite(log_mass), log_mass, -np.inf)
         return ThresholdChart(cells._replace(modes=modes._replace(root=root), log_mass=log_mass))
 
+    @quietly
     def locate(self, position: np.ndarray) -> Located:
-        return Located(*_locate(ndtr(position), self.cumulative, self._lines))
+        level = ndtr(position)
+        cell = _cells_at(level, self.cumulative)
+        before, share, growth, rise, left, width, log_level = self._lines.take(cell, axis=0).T
+        climbed = np.log1p(np.minimum((level - before) / share, 1.0) * growth)
+        return Located(cell, left + climbed / rise * width, -log_level - climbed)
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         columns = normals(rng, (1 + self.dimension, count))
-        cell = self.locate(columns[0]).cell
+        cell = _cells_at(ndtr(columns[0]), self.cumulative)
         track = (rng.random(count) < self.second_share[cell]).astype(np.int64)
         columns[1:] *= _STUDENT.spreads(rng, count)
         _place(columns[1:], track, cell, self._modes.z, self._modes.root)
@@ -88,21 +93,15 @@ class ThresholdChart:
 
 
 @compiled
-def _locate(level: np.ndarray, cumulative: np.ndarray, lines: np.ndarray) -> tuple[Any, ...]:
-    cells, threshold = np.empty(len(level), np.int64), np.empty(len(level))
-    log_stretch, cell = np.empty(len(level)), 0
-    for n in range(len(level)):
-        own = level[n] * cumulative[-1]
-        if not cumulative[cell] < own <= cumulative[cell + 1]:
-            cell, high = 0, len(lines)
-            while high - cell > 1:
-                middle = (cell + high) // 2
-                cell, high = (middle, high) if cumulative[middle] < own else (cell, middle)
-        within = clip((own - cumulative[cell]) / lines[cell, 0], 0.0, 1.0)
-        along = finite_log1p(within * lines[cell, 1]) / lines[cell, 2]
-        cells[n], threshold[n] = cell, lines[cell, 3] + along * lines[cell, 4]
-        log_stretch[n] = -lines[cell, 5] - lines[cell, 2] * along
-    return cells, threshold, log_stretch
+def _cells_at(level: np.ndarray, cumulative: np.ndarray) -> np.ndarray:
+    """A binary search for all the levels together, with no branch to mispredict."""
+    cells, left = np.zeros(len(level), np.int64), len(cumulative) - 1
+    while left > 1:
+        half = left // 2
+        for n in range(len(level)):
+            cells[n] += half * (cumulative[np.uint64(cells[n] + half)] < level[n])
+        left -= half
+    return cells
 
 
 @compiled

@@ -33,6 +33,11 @@ class Coordinate:
     def is_log(self) -> bool:
         return self.low == 0 and self.high == math.inf
 
+    @property
+    def is_plain(self) -> bool:
+        """True if it is the variable itself, or its log."""
+        return self.low in (0, -math.inf) and self.high == math.inf
+
     def value_at(self, z: Array) -> tuple[Array, Array]:
         """The variable, and the coordinate's log prior density."""
         if self.is_log:

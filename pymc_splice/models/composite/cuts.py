@@ -1,7 +1,9 @@
 """Compressed claims, and their parting at an array of thresholds."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +11,16 @@ from pymc_splice.core.compression.intervals import IntervalBlock, intervals_of
 from pymc_splice.core.compression.panels import Panels
 from pymc_splice.core.compression.terms import ClaimTerms
 from pymc_splice.data.losses import Losses
+from pymc_splice.families.ops import Array
+
+
+class Landmarks(NamedTuple):
+    """Where the claims lie, at each threshold."""
+
+    threshold: Array
+    share_below: Array
+    typical_body: Array
+    typical_tail: Array
 
 
 class CompressedClaims:
@@ -22,15 +34,22 @@ class CompressedClaims:
         self.groups, listed = intervals_of(terms, losses)
         # Roughly how many numbers each step of a formula holds for each particle.
         self.breadth = 1 + listed + 30 * len(self.groups)
+        logs = np.log(self.ordered.values) * self.ordered.counts
+        self.running_sums = np.pad(np.cumsum([self.ordered.counts, logs], axis=1), ((0, 0), (1, 0)))
 
-    def share_below(self, threshold: np.ndarray) -> np.ndarray:
-        """Roughly the share of the claims below each threshold, and never 0 or 1."""
-        return (self.ordered.below(threshold) + 1) / (len(self.ordered) + 2)
+    def sums_below(self, threshold: np.ndarray) -> np.ndarray:
+        """The number of claims below each threshold, and the sum of their logs."""
+        return self.running_sums.take(self.ordered.values.searchsorted(threshold), axis=1)
 
-    def typical_claim(self, threshold: np.ndarray, below: bool) -> np.ndarray:
-        """The median claim on one side of each threshold, or the nearest claim."""
-        split = self.ordered.below(threshold)
-        return self.ordered[split // 2 if below else (split + len(self.ordered) - 1) // 2]
+    def landmarks(self, threshold: Array, sums_below: Iterable[Array] | None = None) -> Landmarks:
+        count, logs = self.sums_below(threshold) if sums_below is None else sums_below
+        total, all_logs = self.running_sums[:, -1].tolist()
+        # An imagined claim on each side keeps them all off the ends.
+        edge = np.minimum(threshold, 2 * self.ordered.values[-1])
+        logs_below = logs + np.log((edge + self.losses.support[0]) / 2)
+        logs_above = all_logs - logs + np.log(2 * edge)
+        typical = np.exp(logs_below / (count + 1)), np.exp(logs_above / (total + 1 - count))
+        return Landmarks(threshold, (count + 1) / (total + 2), *typical)
 
 
 @dataclass
@@ -41,6 +60,13 @@ class Cut:
     z: np.ndarray
     threshold: np.ndarray
     fineness: float
+
+    @property
+    def sums_below(self) -> np.ndarray:
+        claims = self.claims
+        if claims.exact and len(claims.exact.values) == len(claims.ordered.values):
+            return claims.running_sums.take(self.splits, axis=1)  # It saves a search.
+        return claims.sums_below(self.threshold)
 
     @cached_property
     def splits(self) -> np.ndarray:

@@ -21,10 +21,8 @@ class MeanPoints(Points):
         self.ops = SYMBOLS
         self._tape, self._panels, self._below = tape, panels, below
         self._origin = panels.logs[0 if below else -1]
-        self._sums = [
-            tape.whole(lambda cut, row=row: row.take(cut.splits))
-            for row in panels.running_sums[below]
-        ]
+        table = panels.running_sums[below]
+        self._sums = tape.inputs(lambda cut: table.take(cut.splits, axis=0).T[:, None], 5)
         self.count = self._sums[0]
         self._share = 1 / np.maximum(self.count, 1)
 

@@ -42,7 +42,7 @@ class Modes(NamedTuple):
         return -np.log(volume)
 
     def take(self, rows: np.ndarray | slice) -> "Modes":
-        return Modes(*(array[rows] for array in self))
+        return Modes(self.threshold[rows], self.z[rows], self.height[rows], self.root[rows])
 
     def joined(self, other: "Modes") -> "Modes":
         return Modes(*map(np.concatenate, zip(self, other, strict=True)))
@@ -64,7 +64,8 @@ class Modes(NamedTuple):
         Where there is no other, the second has a height of minus infinity.
         """
         ordered = self.take(np.lexsort((-self.height - self.log_volume, self.threshold)))
-        _, first, group = np.unique(ordered.threshold, return_index=True, return_inverse=True)
+        is_first = np.append(True, ordered.threshold[1:] > ordered.threshold[:-1])
+        first, group = is_first.nonzero()[0], is_first.cumsum() - 1
         best = ordered.take(first)
         others = np.flatnonzero(best.distance_from(group, ordered.z) > SAME_MODE)[::-1]
         chosen = first.copy()

@@ -68,6 +68,11 @@ class ScanPath(smc.TemperingPath):
     # True if the start is far from the posterior, because the scan misled.
     is_loose: bool = False
 
+    @property
+    def even_share(self) -> float:  # type: ignore[override]
+        """From a close start, the chains' last particles are `parted` all at once."""
+        return math.inf if self.is_loose else 0.0
+
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         if self.mixtures is None:
             return self.chart.draw(rng, count)
@@ -103,27 +108,30 @@ class ScanPath(smc.TemperingPath):
             )
         return log_start, np.where(np.isnan(log_target), -np.inf, log_target - log_start)
 
-    def move(
-        self, particles: smc.Particles, beta: float, rng: np.random.Generator
+    def parted(
+        self, particles: smc.Particles, draws: int, rng: np.random.Generator
     ) -> tuple[smc.Particles, float]:
-        """Jumps to fresh draws from the start are cheap, and usually enough to part the copies."""
-        if beta < 1 or self.is_loose:
-            return super().move(particles, beta, rng)
+        """Move the last particles of chains of this many draws, and give the acceptance rate.
+
+        Jumps to fresh draws from the start are cheap, and usually enough to part the copies.
+        """
         count, rates = len(particles.points), []
         for jumps in _JUMPS_BY_BATCH:
             fresh = self.particles_at(self.draw(rng, jumps * count))
             for first in range(0, jumps * count, count):
                 proposed = fresh.take(slice(first, first + count))
                 correction = particles.log_start - proposed.log_start
-                particles, accepted = smc.metropolis(particles, proposed, beta, rng, correction)
+                particles, accepted = smc.metropolis(particles, proposed, 1.0, rng, correction)
                 rates.append(accepted.mean())
             if np.mean(np.diff(particles.log_ratio) == 0) < _MOST_COPIES:
                 break
         else:
-            return super().move(particles, beta, rng)
+            return self.move(particles, 1.0, rng)
         # A draw on thinly covered ground refuses every jump. Only small steps part its copies.
+        most = 5 + draws // 100
         for _ in range(_MOST_WALKS):
-            if np.unique(particles.log_ratio, return_counts=True)[1].max() <= 5 + count / 100:
+            ratios = np.sort(particles.log_ratio)
+            if not np.any(ratios[most:] == ratios[:-most]):
                 break
-            particles = self.walk(particles, beta, rng)
+            particles = self.walk(particles, 1.0, rng)
         return particles, float(np.mean(rates))

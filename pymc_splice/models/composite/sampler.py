@@ -32,6 +32,7 @@ from pymc_splice.samplers.evidence import (
     sampling_doubts,
 )
 from pymc_splice.samplers.point_masses import sample_point_masses
+from pymc_splice.samplers.smc import Particles
 
 _LARGEST_SE = 0.1
 # The mean error that the compression may make in the log-likelihood.
@@ -80,7 +81,7 @@ def sample_in(
     path = workspace.path(blueprint, target)
     while True:
         path, states = run_chains(path, draws, chains, rng)
-        points = np.concatenate([state.particles.points for state in states])
+        points = Particles.of(states).points
         z, threshold = points[:, 1:], path.chart.locate(points[:, 0]).threshold
         target, error = fine_enough(path.target, z, threshold)
         if target is path.target:

@@ -85,7 +85,7 @@ def _candidates(best: Modes, second: Modes, at: np.ndarray) -> tuple[np.ndarray,
     left = np.maximum(right - 1, 0)
     reach = np.log(best.threshold[right] / best.threshold[left])
     share = np.clip(np.log(at / best.threshold[left]) / np.maximum(reach, 1e-300), 0, 1)
-    rows = np.stack([np.where(share < 0.5, left, right), left, right, left + count, right + count])
+    rows = np.array([np.where(share < 0.5, left, right), left, right, left + count, right + count])
     z = np.concatenate([best.z, second.z]).take(rows, axis=0)
     z[0] = z[1] + share[:, None] * (z[2] - z[1])
     return z, rows
@@ -120,17 +120,17 @@ def _weigh(
     others = np.full(rows.shape, -np.inf)
     is_other = leader.distance_from(cells, tried) > SAME_MODE
     others[is_tried] = np.where(is_other, weight[is_tried], -np.inf)
-    chosen = np.stack([main, others.argmax(axis=0)])
-    at_middle = np.stack([weight.max(axis=0), others.max(axis=0)]) - volume[chosen, columns]
+    chosen = np.array([main, others.argmax(axis=0)])
+    at_middle = np.array([weight.max(axis=0), others.max(axis=0)]) - volume[chosen, columns]
     modes = Modes(
-        np.stack([middle, middle]),
+        np.array([middle, middle]),
         z[chosen, columns],
         at_middle,
         anchors.root.take(rows[chosen, columns], axis=0),
     )
     # Near the ends, not on them, where a claim may change sides.
     ends = left + np.array([[0.03], [0.97]]) * (right - left)
-    at_ends = np.stack([at_middle, at_middle])
+    at_ends = np.array([at_middle, at_middle])
     density = at_middle + span.prior.log_density(middle)
     # A light cell among level neighbours is taken as flat.
     steps = _between_zeros(np.abs(np.diff(density[0])))
@@ -144,10 +144,10 @@ def _weigh(
     # is impossible at the middle's mode must not make the other end look higher.
     is_left = at_ends[0] > at_ends[1]
     highest = np.maximum(at_ends.max(axis=0), density)
-    size = np.nan_to_num(np.minimum((highest - density) / 0.47, 200))
+    size = np.minimum(np.fmax(highest - density, 0) / 0.47, 200)
     rise, level = np.where(is_left, -size, size), highest - 0.47 * size
     log_mass = level + volume[chosen, columns] + np.log(right - left) + _log_mean_growth(rise)
-    return Cells(left, right, modes, np.nan_to_num(log_mass, nan=-np.inf, neginf=-np.inf), rise)
+    return Cells(left, right, modes, np.fmax(log_mass, -np.inf), rise)
 
 
 def _log_total(log_masses: np.ndarray) -> float:
@@ -182,8 +182,9 @@ def _between_zeros(values: np.ndarray) -> np.ndarray:
 
 def _new_anchors(cells: Cells, best: Modes, stretch: np.ndarray, hope: np.ndarray) -> np.ndarray:
     """In each of the most promising stretches: its best cell, and its thirds."""
-    order = np.argsort(-hope, kind="stable")
-    order = order[hope[order] > -_WORTH_REFINING]
+    if not (order := (hope > -_WORTH_REFINING).nonzero()[0]).size:
+        return np.empty(0)
+    order = order[np.argsort(-hope[order], kind="stable")]
     leading = order[np.sort(np.unique(stretch[order], return_index=True)[1])][:_MOST_NEW_ANCHORS]
     left, right = best.threshold[stretch[leading] - 1], best.threshold[stretch[leading]]
     thirds = left * (right / left) ** np.array([[1 / 3], [2 / 3]])
@@ -192,15 +193,16 @@ def _new_anchors(cells: Cells, best: Modes, stretch: np.ndarray, hope: np.ndarra
 
 def _new_edges(span: ThresholdRange, cells: Cells, mass: np.ndarray) -> np.ndarray:
     """Cuts for the cells that have mass, and that a straight line may describe badly."""
-    _, inside = span.claims_within(cells.left, cells.right)
     steepness = np.abs(cells.rise[0])
-    ends = np.stack([mass - steepness / 2, mass + steepness / 2])
     # Claims inside a cell can hide a peak as high as the steps to its neighbours.
     changes = np.abs(np.diff(mass - np.log(cells.right - cells.left)))
     steps = _between_zeros(np.where(changes > 0, np.minimum(changes, 2 * MARGIN), 0))
     roughness = np.maximum(np.maximum(steps[:-1], steps[1:]), steepness)
-    is_rough = (inside > 0) & (roughness > 1) & (ends[1] + roughness > -_WORTH_REFINING)
-    is_coarse = (mass > np.log(_LARGEST_SHARE)) & ((inside > 0) | (steepness > 3))
-    rows = np.flatnonzero((is_rough | is_coarse) & (cells.right > cells.left * (1 + 1e-10)))
+    is_rough = (roughness > 1) & (mass + steepness / 2 + roughness > -_WORTH_REFINING)
+    is_heavy = mass > np.log(_LARGEST_SHARE)
+    rows = ((is_rough | is_heavy) & (cells.right > cells.left * (1 + 1e-10))).nonzero()[0]
+    _, inside = span.claims_within(cells.left[rows], cells.right[rows])
+    if not (rows := rows[(inside > 0) | (is_heavy & (steepness > 3))[rows]]).size:
+        return np.empty(0)
     rows = rows[np.argsort(-(mass + roughness)[rows], kind="stable")[:_MOST_CUT_CELLS]]
     return span.cuts_within(cells.left[rows], cells.right[rows], 8).ravel()

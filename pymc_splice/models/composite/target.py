@@ -8,11 +8,13 @@ import numpy as np
 
 from pymc_splice.core.compression.intervals import Place
 from pymc_splice.families.conditioned import Conditioned
-from pymc_splice.families.ops import Array, quietly
+from pymc_splice.families.heavy import GeneralizedParetoLaw
+from pymc_splice.families.ops import NUMPY, Array, Ops, quietly
 from pymc_splice.families.structure import Structure
 from pymc_splice.models.composite.coordinates import Coordinate
-from pymc_splice.models.composite.cuts import CompressedClaims, Cut
+from pymc_splice.models.composite.cuts import CompressedClaims, Cut, Landmarks
 from pymc_splice.models.composite.likelihood import SideSum, TapedLikelihood
+from pymc_splice.models.composite.ridges import RIDGES, Ridge, past_largest_claim
 from pymc_splice.priors.prior import Prior
 from pymc_splice.samplers.fused.ops import SYMBOLS
 from pymc_splice.samplers.fused.program import Program
@@ -57,42 +59,79 @@ class Target:
         vars(finer)["_program"] = self._program
         return finer
 
+    @quietly
     def values_at(self, z: np.ndarray, threshold: np.ndarray) -> dict[str, np.ndarray]:
         """The variables, from coordinates (threshold, d)."""
-        return self._decoded([*z.T.copy()], self.claims.share_below(threshold))[0]
+        return self._decoded([*z.T.copy()], self.claims.landmarks(threshold))[0]
 
     @quietly
     def __call__(self, z: np.ndarray, threshold: np.ndarray) -> np.ndarray:
         """At coordinates (threshold, d) or (row, threshold, d)."""
-        if z.ndim == 2:
-            return self(z[None], threshold)[0]
-        result = np.empty(z.shape[:2])
-        step = max(1, _BLOCK // (len(z) * self.claims.breadth))
-        for first in range(0, len(threshold), step):
+        rows = z if z.ndim == 3 else z[None]
+        step, parts = max(1, _BLOCK // (len(rows) * self.claims.breadth)), []
+        for first in range(0, len(threshold), step) or [0]:
             block = slice(first, first + step)
-            cut = Cut(self.claims, z[:, block], threshold[block], self.fineness)
-            result[:, block] = self._program(cut, cut.z.shape[:2])
-        return result
+            cut = Cut(self.claims, rows[:, block], threshold[block], self.fineness)
+            parts.append(self._program(cut, cut.z.shape[:2]))
+        return (parts[0] if len(parts) == 1 else np.hstack(parts)).reshape(z.shape[:-1])
 
-    def _decoded(self, z: Sequence[Array], share: Array) -> tuple[dict[str, Array], Array]:
-        """The variables and their log prior, given the body's share of the claims."""
-        values, total = {}, 0.0
-        for coordinate, own in zip(self.coordinates, z, strict=True):
-            if coordinate.name == "weight":
-                # Measured from the body's share of the claims, it hardly moves with the threshold.
-                spread = 1 / np.sqrt(len(self.claims.ordered) * share * (1 - share))
-                own, total = coordinate.of(share) + spread * own, total + np.log(spread)
+    @cached_property
+    def ridges(self) -> dict[str, Ridge]:
+        """By the variable that gives way. It must be free, and its prior must add no bounds."""
+        found, plain = {}, [c.name for c in self.coordinates if c.is_plain]
+        for side, family in (("body", self.structure.body), ("tail", self.structure.tail)):
+            is_solved = side == "body" and self.structure.solved_variable
+            if (ridge := RIDGES.get(family)) and not is_solved:
+                found[f"{side}_{ridge.parameter}"] = ridge
+        return {name: ridge for name, ridge in found.items() if name in plain}
+
+    @cached_property
+    def _may_end(self) -> bool:
+        return self.structure.tail is GeneralizedParetoLaw and self.priors["tail_xi"].bounds[0] < 0
+
+    def line_of(
+        self, name: str, values: Mapping[str, Array], marks: Landmarks, ops: Ops = NUMPY
+    ) -> tuple[Array, Array]:
+        """The slope and level that turn a variable's plain coordinate into ours."""
+        if name == "weight":
+            # Measured from the body's share of the claims, it hardly moves with the threshold.
+            share = marks.share_below
+            slope = np.sqrt(len(self.claims.ordered) * share * (1 - share))
+            return slope, -slope * self.coordinates[-1].of(share)
+        structure, line = self.structure, self.ridges[name].line
+        values = {**values, name: 1.0, "threshold": marks.threshold}
+        if name.startswith("tail"):
+            return line(structure.tail_law(values, ops), marks.threshold, marks.typical_tail)
+        low = self.claims.losses.truncation[0] or None
+        return line(structure.body_law(values, ops), low, marks.typical_body)
+
+    def _decoded(
+        self, z: Sequence[Array], marks: Landmarks, ops: Ops = NUMPY
+    ) -> tuple[dict[str, Array], Array]:
+        """The variables, and the log prior of the coordinates."""
+        values: dict[str, Array] = {}
+        total = 0.0
+        pairs = zip(self.coordinates, z, strict=True)
+        for coordinate, own in sorted(pairs, key=lambda pair: pair[0].name in self.ridges):
+            if coordinate.name in ("weight", *self.ridges):
+                slope, level = self.line_of(coordinate.name, values, marks, ops)
+                own, total = (own - level) / slope, total - np.log(abs(slope))
+            elif coordinate.name == "tail_scale" and coordinate.is_log and self._may_end:
+                reach = self.claims.losses.lower.max() - marks.threshold
+                own, log_slope = past_largest_claim(own, values["tail_xi"], reach)
+                total = total + log_slope
             values[coordinate.name], log_prior = coordinate.value_at(own)
             total = total + log_prior
-        return values, total
+        return {c.name: values[c.name] for c in self.coordinates}, total
 
     @cached_property
     def _program(self) -> Program:
         likelihood = TapedLikelihood(self.claims)
         tape = likelihood.tape
-        z = [tape.whole(lambda cut, j=j: cut.z[..., j]) for j in range(len(self.coordinates))]
-        share = tape.whole(lambda cut: cut.claims.share_below(cut.threshold))
-        values, log_prior = self._decoded(z, share)
+        z = tape.inputs(lambda cut: cut.z.transpose(2, 0, 1), len(self.coordinates))
+        sums = tape.inputs(lambda cut: cut.sums_below[:, None], 2)
+        marks = self.claims.landmarks(likelihood.threshold, sums)
+        values, log_prior = self._decoded(z, marks, SYMBOLS)
         total = log_prior + self._recorded(likelihood, values | {"threshold": likelihood.threshold})
         return Program(tape.symbol(np.where(total < np.inf, total, -np.inf)))
 

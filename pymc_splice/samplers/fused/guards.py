@@ -24,30 +24,30 @@ def guarded(result: Symbol) -> tuple[list[Symbol], dict[int, Symbol]]:
             ordered.append(masks[path, space])
         return masks[path, space]
 
-    for index, path in sorted(_paths(result).items()):
-        symbol = tape.symbols[index]
+    for path, symbol in zip(_paths(result), tape.symbols, strict=False):
         if path:
-            guards[index] = mask_of(path, symbol.space)
-        ordered.append(symbol)
+            guards[symbol.index] = mask_of(path, symbol.space)
+        if path is not None:
+            ordered.append(symbol)
     return ordered, guards
 
 
-def _paths(result: Symbol) -> dict[int, _Path]:
-    """For each symbol that the result needs, the choices that all of its uses share."""
-    paths: dict[int, _Path] = {result.index: ()}
+def _paths(result: Symbol) -> list[_Path | None]:
+    """For each symbol, the choices that all of its uses share. None if it has no use."""
+    paths: list[_Path | None] = [*[None] * result.index, ()]
     for symbol in result.tape.symbols[result.index :: -1]:
-        if (path := paths.get(symbol.index)) is None:
+        if (path := paths[symbol.index]) is None:
             continue
         for position, argument in enumerate(symbol.arguments):
-            if argument.kind == CONSTANT:
+            if argument.kind == CONSTANT or (other := paths[argument.index]) == ():
                 continue
             own = path
             if argument.space != symbol.space or argument.kind not in (FUSED, ELEMENTWISE):
                 own = ()
             elif position in symbol.lazy:
                 own += ((symbol.arguments[0].index, position == 1),)
-            other, shared = paths.get(argument.index, own), 0
-            for choice, same in zip(own, other, strict=False):
+            shared = 0
+            for choice, same in zip(own, other or own, strict=False) if own else ():
                 # A condition that is computed later cannot guard it.
                 if choice != same or choice[0] >= argument.index:
                     break

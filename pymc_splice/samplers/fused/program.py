@@ -8,10 +8,11 @@ import numpy as np
 
 from pymc_splice.samplers.fused import machine
 from pymc_splice.samplers.fused.guards import guarded
-from pymc_splice.samplers.fused.symbols import BY_ROW, CONSTANT, FUSED, TOTAL, WHOLE, Symbol
+from pymc_splice.samplers.fused.symbols import BY_ROW, CONSTANT, FUSED, INPUT, TOTAL, WHOLE, Symbol
 
 # A space and a row of its slots, or None and a constant.
 _Place = tuple[Any, Any]
+_Stages = dict[tuple[int, int], list[Symbol]]
 
 
 class _Run(NamedTuple):
@@ -42,15 +43,13 @@ class Program:
         self._slots: dict[int, _Place] = {}
         self._steps: list[_Run | _Call] = []
         symbols, self._guards = guarded(result)
-        stages = _stages(symbols, self._guards)
-        stage_of = {s.index: key for key, members in stages.items() for s in members}
-        crossing = {result.index} | {
-            source.index
-            for key, members in stages.items()
-            for symbol in members
-            for source in _sources(symbol, self._guards)
-            if stage_of.get(source.index) != key
-        }
+        stages, crossing = _stages(symbols, self._guards)
+        crossing.add(result.index)
+        for function, rows in result.tape.tables:
+            if any(row.index in crossing for row in rows):
+                first, *_ = [self._place(row)[1] for row in rows]
+                where = 0, slice(first, first + len(rows))
+                self._steps.append(_Call(function, True, [], where, None))
         for (_, space), members in sorted(stages.items()):
             if space < 0:
                 self._steps += map(self._call, members)
@@ -59,14 +58,14 @@ class Program:
         self._result = self._place(result)
 
     def __call__(self, context: Any, shape: tuple[int, ...]) -> np.ndarray:
-        columns = math.prod(shape)
-        lengths = [1, *[length(context) for length in self._lengths]]
-        tables = [
-            np.empty((*pair, columns)) for pair in zip(self._slot_counts, lengths, strict=True)
-        ]
-        flat = [table.reshape(len(table), table.shape[1] * columns) for table in tables]
-        shaped = [table.reshape(*table.shape[:2], *shape) for table in tables]
-        shaped[0] = shaped[0][:, 0]
+        columns, plain = math.prod(shape), np.empty((self._slot_counts[0], *shape))
+        shaped, flat = [plain], [plain.reshape(len(plain), columns)]
+        tables = [flat[0][:, None]]
+        for count, length_in in zip(self._slot_counts[1:], self._lengths, strict=True):
+            length = length_in(context)
+            tables.append(np.empty((count, length, columns)))
+            shaped.append(tables[-1].reshape(count, length, *shape))
+            flat.append(tables[-1].reshape(count, length * columns))
         for step in self._steps:
             if isinstance(step, _Run):
                 space, code, constants, registers, by_row, totals = step
@@ -75,11 +74,11 @@ class Program:
                 machine.run(code, constants, registers, tables[space], flat[0], by_row)
                 continue
             function, takes_context, places, (space, row), mask = step
-            arrays = [at if own is None else shaped[own][at] for own, at in places]
-            if takes_context:
-                shaped[space][row] = function(context, *arrays)
-            elif mask is None:
-                shaped[space][row] = function(*arrays)
+            if mask is None:
+                arrays = [at if own is None else shaped[own][at] for own, at in places]
+                shaped[space][row] = (
+                    function(context, *arrays) if takes_context else function(*arrays)
+                )
             elif (needed := (flat[space][mask] != 0).nonzero()[0]).size:
                 arrays = [at if own is None else flat[own][at].take(needed) for own, at in places]
                 flat[space][row][needed] = function(*arrays)
@@ -104,46 +103,51 @@ class Program:
         )
 
     def _run(self, space: int, members: list[Symbol], crossing: set[int]) -> _Run:
-        sources = [_sources(symbol, self._guards) for symbol in members]
-        last_use = {source.index: at for at, own in enumerate(sources) for source in own}
-        constants = {s.index: s.action for own in sources for s in own if s.kind == CONSTANT}
-        shared = {s.index: s for own in sources for s in own if s.space != space}
-        # Values that no row changes keep their registers. Reusing the others keeps them in cache.
-        lasting = {index: register for register, index in enumerate(constants | shared)}
-        held = dict(lasting)
-        free = [*range(len(lasting) + len(last_use) + len(members), len(lasting) - 1, -1)]
-        code: list[tuple[int, ...]] = [
-            (machine.LOAD_COLUMN, machine.UNGUARDED, held[index], self._place(source)[1], 0, 0)
-            for index, source in shared.items()
-            if index not in constants
+        guards = self._guards
+        sources = [
+            [*s.arguments, guards[s.index]] if s.index in guards else s.arguments for s in members
         ]
+        last_user = {s.index: user for user, own in zip(members, sources, strict=True) for s in own}
+        read = {s.index: s for own in sources for s in own}
+        constants = {index: s.action for index, s in read.items() if s.kind == CONSTANT}
+        shared = {index: s for index, s in read.items() if s.space != space}
+        # Values that no row changes keep their registers. Reusing the others keeps them in cache.
+        held = {index: register for register, index in enumerate(constants | shared)}
+        free = [*range(len(read) + len(members), len(held) - 1, -1)]
+        code: list[int] = []
+        for index in held:
+            del last_user[index]
+            if index not in constants:
+                slot = self._place(shared[index])[1]
+                code += (machine.LOAD_COLUMN, machine.UNGUARDED, held[index], slot, 0, 0)
         by_row: list[np.ndarray] = []
-        for at, (symbol, own) in enumerate(zip(members, sources, strict=True)):
+        for symbol, own in zip(members, sources, strict=True):
+            registers, done = [], []
             for source in own:
-                if source.index in held:
-                    continue
-                if source.kind == BY_ROW:
-                    load, slot = machine.LOAD_ROW, len(by_row)
-                    by_row.append(source.action)
-                else:
-                    load, slot = machine.LOAD, self._place(source)[1]
-                held[source.index] = register = free.pop()
-                code.append((load, machine.UNGUARDED, register, slot, 0, 0))
-            held[symbol.index] = register = free.pop()
-            guard = held[own[-1].index] if symbol.index in self._guards else machine.UNGUARDED
-            arguments = [held[argument.index] for argument in symbol.arguments]
+                if (index := source.index) not in held:
+                    if source.kind == BY_ROW:
+                        load, slot = machine.LOAD_ROW, len(by_row)
+                        by_row.append(source.action)
+                    else:
+                        load, slot = machine.LOAD, self._place(source)[1]
+                    held[index] = free.pop()
+                    code += (load, machine.UNGUARDED, held[index], slot, 0, 0)
+                registers.append(held[index])
+                if last_user.get(index) is symbol:
+                    del last_user[index]
+                    done.append(held[index])
+            index = symbol.index
+            held[index] = register = free.pop()
+            guard = registers.pop() if index in guards else machine.UNGUARDED
             if symbol.kind == TOTAL:
-                slot = self._place(symbol)[1]
-                code.append((machine.ADD_TO_COLUMN, guard, arguments[0], slot, 0, 0))
+                code += (machine.ADD_TO_COLUMN, guard, registers[0], self._place(symbol)[1], 0, 0)
             else:
-                code.append((symbol.action, guard, register, *arguments, 0, 0)[:6])
-                if symbol.index in crossing:
+                code += (symbol.action, guard, register, *registers, 0, 0)[:6]
+                if index in crossing:
                     slot = self._place(symbol)[1]
-                    code.append((machine.STORE, machine.UNGUARDED, register, slot, 0, 0))
-            for index in {symbol.index, *[source.index for source in own]}:
-                if last_use.get(index, at) == at and index not in lasting:
-                    free.append(held.pop(index))
-        table = np.array(code, dtype=np.int64)
+                    code += (machine.STORE, machine.UNGUARDED, register, slot, 0, 0)
+            free += done if index in last_user else [*done, register]
+        table = np.array(code, dtype=np.int64).reshape(-1, 6)
         return _Run(
             space,
             table,
@@ -154,24 +158,31 @@ class Program:
         )
 
 
-def _sources(symbol: Symbol, guards: dict[int, Symbol]) -> list[Symbol]:
-    guard = guards.get(symbol.index)
-    return symbol.arguments if guard is None else [*symbol.arguments, guard]
+def _stages(symbols: list[Symbol], guards: dict[int, Symbol]) -> tuple[_Stages, set[int]]:
+    """The symbols by (level, space), each as early as can be; and those that another stage reads.
 
-
-def _stages(symbols: list[Symbol], guards: dict[int, Symbol]) -> dict[tuple[int, int], list]:
-    """The symbols by (level, space), each as early as can be. A level's calls have space -1."""
-    levels: dict[int, int] = defaultdict(int)
-    stages = defaultdict(list)
+    A level's calls have space -1.
+    """
+    levels = [0] * len(symbols[0].tape.symbols)
+    stage_of: list[list[Symbol] | None] = [None] * len(levels)
+    stages: _Stages = defaultdict(list)
+    crossing = set()
     for symbol in symbols:
-        if symbol.kind == BY_ROW:
+        if (kind := symbol.kind) in (BY_ROW, INPUT):
             continue
-        is_call = symbol.kind not in (FUSED, TOTAL)
-        level = 0
-        for source in _sources(symbol, guards):
-            level = max(level, levels[source.index] + (is_call and source.kind == FUSED))
+        sources = symbol.arguments
+        if symbol.index in guards:
+            sources = [*sources, guards[symbol.index]]
+        is_call, level = kind not in (FUSED, TOTAL), 0
+        for source in sources:
+            if (after := levels[source.index] + (is_call and source.kind == FUSED)) > level:
+                level = after
         # A total is complete only when its run has ended.
-        levels[symbol.index] = level + (symbol.kind == TOTAL)
-        space = symbol.arguments[0].space if symbol.kind == TOTAL else symbol.space
-        stages[level, -1 if is_call else space].append(symbol)
-    return stages
+        levels[symbol.index] = level + (kind == TOTAL)
+        space = sources[0].space if kind == TOTAL else symbol.space
+        stage_of[symbol.index] = stage = stages[level, -1 if is_call else space]
+        stage.append(symbol)
+        for source in sources:
+            if stage_of[source.index] is not stage:
+                crossing.add(source.index)
+    return stages, crossing

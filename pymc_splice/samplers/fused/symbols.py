@@ -17,7 +17,8 @@ from pymc_splice.samplers.fused import machine
     TOTAL,  # The sum along the own axis of its argument's space.
     ELEMENTWISE,  # (a function of arrays, such as SciPy's)
     WHOLE,  # (a function of the caller's context and of whole arrays)
-) = range(6)
+    INPUT,  # One row of a table that a function of the context returns.
+) = range(7)
 
 
 def _operator(operation: int, *, reflected: bool = False) -> Any:
@@ -45,7 +46,8 @@ class Symbol(NDArrayOperatorsMixin):
     __add__ = __radd__ = _operator(machine.ADD)
     __mul__ = __rmul__ = _operator(machine.MULTIPLY)
     __sub__, __rsub__ = _operator(machine.SUBTRACT), _operator(machine.SUBTRACT, reflected=True)
-    __truediv__, __lt__ = _operator(machine.DIVIDE), _operator(machine.LESS)
+    __truediv__, __neg__ = _operator(machine.DIVIDE), lambda symbol: symbol * -1.0
+    __lt__, __gt__ = _operator(machine.LESS), _operator(machine.LESS, reflected=True)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         # A symbol never changes, so the `out` of `a += b` is only a name for the result.
@@ -73,6 +75,7 @@ class Tape:
         self.symbols: list[Symbol] = []
         # For each space after the first, the length of its own axis in a context.
         self.lengths: list[Callable[[Any], int]] = []
+        self.tables: list[tuple[Callable[[Any], np.ndarray], list[Symbol]]] = []
         self._known: dict[Any, Symbol] = {}
 
     def space(self, length: Callable[[Any], int]) -> int:
@@ -82,6 +85,12 @@ class Tape:
     def whole(self, function: Callable[..., Array], *arguments: Array, space: int = 0) -> Array:
         """The result of function(context, *arrays), broadcast to a space."""
         return self._recorded(WHOLE, function, [*map(self.symbol, arguments)], space)
+
+    def inputs(self, function: Callable[[Any], np.ndarray], count: int) -> list[Array]:
+        """The rows of function(context). One call for all costs less than one for each."""
+        rows = [Symbol(self, INPUT, None, [], 0) for _ in range(count)]
+        self.tables.append((function, rows))
+        return rows
 
     def by_row(self, values: np.ndarray, space: int) -> Array:
         """Constants along a space's own axis."""
@@ -105,6 +114,11 @@ class Tape:
         return self._recorded(FUSED, machine.MULTIPLY, [symbol, self.symbol(1.0)], space)
 
     def fused(self, operation: int, *arguments: Array) -> Array:
+        first, last = arguments[0], arguments[-1]
+        if type(last) is not Symbol and _NEUTRAL.get(operation) == last and type(first) is Symbol:
+            return first
+        if operation == machine.SELECT and type(first) is not Symbol:
+            return self.symbol(arguments[1] if first else last)
         symbols = [a if type(a) is Symbol else self.symbol(a) for a in arguments]
         space = max([symbol.space for symbol in symbols]) if self.lengths else 0
         return self._recorded(FUSED, operation, symbols, space)
@@ -127,6 +141,7 @@ def _power(base: Array, exponent: Array) -> Array:
     )
 
 
+_NEUTRAL = {machine.ADD: 0, machine.SUBTRACT: 0, machine.MULTIPLY: 1, machine.DIVIDE: 1}
 _INSTRUCTIONS = {
     np.add: machine.ADD,
     np.subtract: machine.SUBTRACT,

@@ -26,7 +26,7 @@ def assert_graph_equals_tuned(blueprint, claims):
     threshold = np.array(
         [1.9 if blueprint.structure.join else blueprint.fixed.get("threshold", np.inf)]
     )
-    values, log_prior = target._decoded([*z.T], claims.share_below(threshold))
+    values, log_prior = target._decoded([*z.T], claims.landmarks(threshold))
     values["threshold"] = threshold
     model = blueprint.build_model()
     logp = pm.logp(model["loss"], blueprint.losses.amount, warn_rvs=False).sum()

@@ -11,6 +11,7 @@ from pymc_splice.models.composite.cuts import CompressedClaims, Cut
 from pymc_splice.models.composite.mean_points import MeanPoints
 from pymc_splice.models.composite.modes import stencil
 from pymc_splice.models.composite.target import Target
+from pymc_splice.priors.prior import NormalPrior
 from pymc_splice.samplers.fused.program import Program
 from pymc_splice.samplers.fused.symbols import Tape
 
@@ -65,7 +66,7 @@ def test_the_tuned_likelihood_is_the_sum_over_claims_for_all_375_models(kind):
     for blueprint in make_blueprints(losses, all_structures().values(), "default", None):
         target = Target(claims, blueprint.structure, blueprint.priors, fineness=6.0)
         z, threshold = trial_points(target, blueprint, rng)
-        values, log_prior = target._decoded([*z.T], claims.share_below(threshold))
+        values, log_prior = target._decoded([*z.T], claims.landmarks(threshold))
         values["threshold"] = threshold
         direct = blueprint.log_likelihood(values)["loss"].sum(axis=1)
         assert np.isfinite(direct).all(), blueprint.name
@@ -147,3 +148,42 @@ def test_compressed_terms_match_plain_means_over_200_000_claims(below):
         any_term = Program(means.term(np.arctan2, 1.0))(cut, (1, 3))
         assert any_term[0, column] == pytest.approx(np.arctan(plain.x).mean())
     assert claims.exact.tree(2.0).most_nodes < 600
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments"),
+    [
+        ("log1p_power", (1e5, 1.02)),
+        ("log1p_power", (300.0, 1.7)),
+        ("log1p_excess", (2.0, 1.0, 1e-4)),
+        ("log1p_excess", (-1.0, 1.0, 9.00001)),
+    ],
+)
+@pytest.mark.parametrize("below", [True, False])
+def test_a_sharp_bend_among_the_claims_adds_no_error_to_exploit(name, arguments, below):
+    x = 1 + 9 * np.random.default_rng(3).random(50_000) ** 3
+    threshold = 3.0 if below else 1.01
+    claims, tape = CompressedClaims(Losses(x)), Tape()
+    term = getattr(MeanPoints(tape, claims.exact, below), name)(*arguments)
+    ours = Program(term)(Cut(claims, np.ones((1, 1, 0)), np.array([threshold]), 2.0), (1, 1))
+    plain = getattr(Points(NUMPY, x[(x < threshold) == below]), name)(*arguments)
+    assert ours[0, 0] * len(plain) == pytest.approx(plain.sum(), abs=0.01)
+
+
+@pytest.mark.parametrize("kind", ["exact", "truncated"])
+@pytest.mark.parametrize(
+    "name",
+    ["burr-weibull-discontinuous", "lognormal-lomax-simple", "weibull-gpd-continuous", "lognormal"],
+)
+def test_the_coordinates_carry_the_prior_with_their_jacobian(name, kind):
+    losses, structure = recorded(kind), Structure.named(name)
+    priors = {"tail_xi": NormalPrior(0.0, 0.5)} if "gpd" in name else "default"
+    (blueprint,) = make_blueprints(losses, [structure], priors, None)
+    target = Target(CompressedClaims(losses), structure, blueprint.priors)
+    size = len(target.coordinates)
+    z = -0.3 + 1e-6 * np.vstack([np.zeros(size), np.eye(size), -np.eye(size)])
+    marks = target.claims.landmarks(np.full(len(z), 2.0 if structure.join else np.inf))
+    values, ours = target._decoded([*z.T], marks)
+    slopes = [(v[1 : 1 + size] - v[1 + size :]) / 2e-6 for v in values.values()]
+    log_prior = sum(blueprint.priors[n].log_density(v[0]) for n, v in values.items())
+    assert ours[0] == pytest.approx(log_prior + np.linalg.slogdet(slopes)[1], abs=1e-4)

@@ -144,15 +144,15 @@ def test_ninety_percent_intervals_cover_the_truth_at_about_that_rate(name):
 def test_compression_costs_under_a_hundredth_on_100_000_claims(sharpness, monkeypatch):
     truth = {"body_alpha": 3 / sharpness, "body_beta": sharpness, "body_scale": 3.0}
     x = Structure.named("burr").law(truth).draw(np.random.default_rng(4), 100_000)
-    used, run = [], sampler.run_chains
-    monkeypatch.setattr(sampler, "run_chains", lambda *given: used.append(given[0]) or run(*given))
+    checked, check = [], sampler.fine_enough
+    monkeypatch.setattr(sampler, "fine_enough", lambda *at: checked.append(at) or check(*at))
     fitted = ps.fit_zoo(x, "burr-pareto-continuous", **SERIAL).members["burr-pareto-continuous"]
-    values, target = fitted.pooled(slice(None, None, 50)), used[-1].target
+    target, z, threshold = checked[-1]
+    z, threshold = z[::50], threshold[::50]
     assert (target.fineness > 1) == (sharpness > 2)
-    z = np.stack([c.of(values[c.name]) for c in target.coordinates], axis=1)
-    log_prior = sum(c.value_at(z[:, j])[1] for j, c in enumerate(target.coordinates))
-    exact = fitted.blueprint.log_likelihood(values)["loss"].sum(axis=1)
-    assert np.abs(target(z, values["threshold"]) - log_prior - exact).max() < 0.01
+    values, log_prior = target._decoded([*z.T], target.claims.landmarks(threshold))
+    exact = fitted.blueprint.log_likelihood(values | {"threshold": threshold})["loss"].sum(axis=1)
+    assert np.abs(target(z, threshold) - log_prior - exact).max() < 0.01
     assert fitted.evidence.se < 0.05
 
 
