@@ -7,6 +7,7 @@ checkout, commit 6be06ce is taken from this repository. Run it on an idle machin
 """
 
 import argparse
+import compileall
 import os
 import subprocess
 import sys
@@ -85,7 +86,8 @@ def main() -> None:
             archive = subprocess.check_output(["git", "archive", RELEASED], cwd=ROOT)
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         checkouts = ((args.released or Path(folder)).resolve(), ROOT)
-        for checkout in checkouts:  # Fills the caches of compiled code.
+        for checkout in checkouts:  # As after an install and a first run.
+            compileall.compile_dir(checkout / "pymc_splice", quiet=1)
             python(checkout, "-c", f"import pymc_splice as ps; ps.fit_zoo({DANISH}, 'gamma')")
         print(f"| Work | {RELEASED} (s) | Now (s) | Ratio |\n|---|---|---|---|")
         for row in args.rows:

@@ -3,6 +3,8 @@
 from typing import TYPE_CHECKING
 
 from pymc_splice.errors import InputError
+from pymc_splice.views.report import file_names
+from pymc_splice.zoo.report import SEGMENT_TABLES, ZOO_TABLES
 
 if TYPE_CHECKING:
     from pymc_splice.views.report.options import ReportOptions
@@ -14,10 +16,7 @@ SAVED_ZOO = "zoo.nc"
 
 
 def output_names(by_segment: bool) -> list[str]:
-    from pymc_splice.zoo.report.page import ZooReport
-    from pymc_splice.zoo.report.segments import SegmentsReport
-
-    return (SegmentsReport if by_segment else ZooReport).file_names()
+    return file_names(SEGMENT_TABLES if by_segment else ZOO_TABLES)
 
 
 def report_of(result: "Zoo | Segments", options: "ReportOptions") -> "Report":

@@ -1,9 +1,11 @@
 """Keep each finished model on disk, so that an interrupted zoo can go on."""
 
+import io
 import json
 import os
 import zipfile
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -44,8 +46,12 @@ class Checkpoints:
         arrays = {f"values/{name}": array for name, array in outcome.values.items()}
         arrays |= {f"statistics/{name}": array for name, array in outcome.statistics.items()}
         texts = json.dumps([doubts_to_record(outcome.doubts), dict(outcome.notes)])
-        with atomic_write(self._path(key)) as temporary, temporary.open("wb") as file:
-            np.savez(file, allow_pickle=False, texts=texts, **arrays)
+        packed = io.BytesIO()
+        # Ctrl-C reaches only the main thread, where it would leave a half-open archive to complain.
+        with ThreadPoolExecutor(1) as aside:
+            aside.submit(np.savez, packed, allow_pickle=False, texts=texts, **arrays).result()
+        with atomic_write(self._path(key), durable=False) as temporary:
+            temporary.write_bytes(packed.getbuffer())
 
     def _path(self, key: str) -> Path:
         return self.folder / f"{key}.npz"

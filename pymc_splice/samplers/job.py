@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import secrets
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -42,7 +43,7 @@ class Job(ABC, Generic[Done]):
 
     @cached_property
     def token(self) -> str:
-        return hashlib.sha256(self.parcel).hexdigest()
+        return secrets.token_hex()
 
 
 _received: dict[str, Job] = {}
@@ -60,6 +61,12 @@ def _source_digest() -> str:
     return hashlib.sha256("".join(sources).encode()).hexdigest()[:8]
 
 
+def receive(token: str, job: Job) -> None:
+    _received[token] = job
+    for old in list(_received)[:-_JOBS_KEPT]:
+        del _received[old]
+
+
 def run_in_worker(
     token: str, names: Sequence[str], parcel: bytes | None, wanted: str | None
 ) -> list[Any] | None:
@@ -73,9 +80,7 @@ def run_in_worker(
         if token not in _received:
             if parcel is None:
                 return None
-            _received[token] = cloudpickle.loads(parcel)
-            for old in list(_received)[:-_JOBS_KEPT]:
-                del _received[old]
+            receive(token, cloudpickle.loads(parcel))
         job = _received[token]
     return [job.run(name) for name in names]
 

@@ -17,6 +17,7 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
+from functools import partial
 from itertools import chain, islice
 from typing import Any, Protocol, Self, TypeAlias, TypeVar
 
@@ -24,7 +25,7 @@ import loky
 
 from pymc_splice.errors import InputError, whole_number
 from pymc_splice.samplers.forking import can_fork, forking_quietly
-from pymc_splice.samplers.job import Done, Job, one_thread, release, run_in_worker
+from pymc_splice.samplers.job import Done, Job, one_thread, receive, release, run_in_worker
 
 # Starting a process takes as long as fitting about this many models.
 _MODELS_WORTH_A_WORKER = 12
@@ -60,7 +61,8 @@ class Workers:
         self._threads = threads
         self._cores = loky.cpu_count() if cores is None else whole_number("cores", cores, minimum=1)
         self._own: Any = None
-        self._warm_ups: Sequence[Callable[[], None]] = ()
+        # The token of the job that our workers were forked with.
+        self._inherited = ""
         self._given: Any = executor
         self._client: Any = None
         if hasattr(executor, "get_executor"):  # A Dask client.
@@ -86,8 +88,7 @@ class Workers:
         """Start local workers if there is enough for them to do."""
         count = min(self._cores, model_count // _MODELS_WORTH_A_WORKER)
         if self._given is None and self._own is None and count > 1 and not self._threads:
-            self._warm_ups = job.warm_ups
-            self._start_own(count)
+            self._start_own(count, job)
 
     def run(self, job: Job[Done], names: Sequence[str]) -> Iterator[tuple[str, Done]]:
         """Each model's outcome, as it is finished."""
@@ -108,16 +109,17 @@ class Workers:
                 if (yield from self._spread(job, deque([name]))):
                     yield name, job.failure(_DIED)
 
-    def _start_own(self, count: int) -> None:
+    def _start_own(self, count: int, job: Job) -> None:
         self._stop_own()
         # A forked worker has everything loaded. The other kind, loky's own, must import it all,
         # but unlike the standard library's it does not run the user's script again.
         forks = can_fork()
+        self._inherited = job.token if forks else ""
         self._own = loky.ProcessPoolExecutor(
             count,
             context=multiprocessing.get_context("fork") if forks else None,
             initializer=_prepare_worker,
-            initargs=(os.getpid(), () if forks else self._warm_ups),
+            initargs=(os.getpid(), [partial(receive, job.token, job)] if forks else job.warm_ups),
             env=_ENVIRONMENT,
         )
         with forking_quietly():
@@ -137,7 +139,8 @@ class Workers:
         """
         executor = self._own or self._given
         workers = self._own._max_workers if self._own else self._cores
-        parcels_due, wanted = workers, None if self._own else release()
+        parcels_due = 0 if job.token == self._inherited else workers
+        wanted = None if self._own else release()
         running: dict[Future, list[str]] = {}
         lost: list[str] = []
         try:
@@ -161,7 +164,7 @@ class Workers:
         except BrokenExecutor:
             if not self._own:
                 raise
-            self._start_own(workers)
+            self._start_own(workers, job)
             lost += chain.from_iterable(running.values())
         finally:
             if not isinstance(executor, loky.ProcessPoolExecutor):

@@ -2,6 +2,7 @@
 
 import argparse
 import shutil
+from functools import partial
 from typing import Any
 
 from pymc_splice.cli.zoo_outputs import SAVED_ZOO, output_names, report_of
@@ -105,7 +106,7 @@ def run(args: argparse.Namespace) -> None:
             )
             print(f"\n{moves}")
             tables = {name: getattr(moves, table) for name, table in _SENSITIVITY.items()}
-        publish(report_of(result, report_options), folder, {SAVED_ZOO: result}, tables)
+        publish(partial(report_of, result, report_options), folder, {SAVED_ZOO: result}, tables)
     for stale in _SENSITIVITY.keys() - tables:
         (folder / stale).unlink(missing_ok=True)
     shutil.rmtree(folder / _CHECKPOINTS, ignore_errors=True)

@@ -4,13 +4,14 @@ import argparse
 import contextlib
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pymc_splice.errors import FitWarning
 from pymc_splice.files import prepare_folder
 from pymc_splice.progress import progress
+from pymc_splice.views.report import PAGE
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,15 +52,17 @@ def results_folder(args: argparse.Namespace, names: Iterable[str]) -> Iterator[P
 
 
 def publish(
-    report: "Report",
+    report: "Report | Callable[[], Report]",
     folder: Path,
     saved: "Mapping[str, Fit | Saveable] | None" = None,
     tables: "Mapping[str, pd.DataFrame] | None" = None,
 ) -> None:
-    """Write the report, with fits and further tables by their file names, and print it."""
+    """Write the report, with fits and further tables by their file names, and print it.
+
+    A function that makes the report is called while the fits are saved, as its imports take long.
+    """
     from pymc_splice.core.saving import save
     from pymc_splice.samplers.forking import meanwhile
-    from pymc_splice.views.report.report import PAGE
     from pymc_splice.views.report.tables import write_csv
 
     # The files move into the folder together, so old and new results never mix.
@@ -69,6 +72,7 @@ def publish(
     ):
         aside, fits = Path(name), (saved or {}).items()
         with meanwhile(lambda: [save(fit, aside / file) for file, fit in fits]) as finish_saving:
+            report = report() if callable(report) else report
             report.write(aside)
             finish_saving()
         for file, table in (tables or {}).items():

@@ -37,33 +37,29 @@ _STYLE: dict[str, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "pymc-splice",
 }
+_MISSING_LETTERS = "Glyph .* missing|Matplotlib currently does not support"
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
 class Chart:
-    """A drawn plot. `source` is its data URL."""
+    """`draw(ax=...)` gets axes half the page wide or all of it, and `height` inches high."""
 
     title: str
-    source: str
+    draw: Callable[..., object]
     caption: str = ""
     wide: bool = False
+    height: float = 3.4
+
+    def data_url(self) -> str:
+        image = io.StringIO()
+        with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _MISSING_LETTERS)
+            figure = Figure(figsize=(9.6 if self.wide else 4.7, self.height), layout="constrained")
+            self.draw(ax=figure.add_subplot())
+            figure.savefig(image, format="svg", dpi=200, metadata={"Date": None})
+        encoded = base64.b64encode(_NOT_XML.sub(" ", image.getvalue()).encode(errors="replace"))
+        return f"data:image/svg+xml;base64,{encoded.decode()}"
 
 
-def chart(
-    title: str,
-    draw: Callable[..., object],
-    caption: str = "",
-    *,
-    wide: bool = False,
-    height: float = 3.4,
-) -> Chart:
-    """Call `draw(ax=...)` on axes half the page wide or all of it, and `height` inches high."""
-    image = io.StringIO()
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(9.6 if wide else 4.7, height), layout="constrained")
-        draw(ax=figure.add_subplot())
-        figure.savefig(image, format="svg", dpi=200, metadata={"Date": None})
-    encoded = base64.b64encode(_NOT_XML.sub(" ", image.getvalue()).encode(errors="replace"))
-    return Chart(title, f"data:image/svg+xml;base64,{encoded.decode()}", caption, wide)
+chart = Chart

@@ -90,7 +90,8 @@ class Page:
     distrust: Sequence[str] = ()
     # The tables that belong to the answer, and so come before the plots.
     key_tables: Sequence[PageTable] = ()
-    charts: Sequence[Chart] = ()
+    # Each with its image, as a data URL.
+    charts: Sequence[tuple[Chart, str]] = ()
     tables: Sequence[PageTable] = ()
     facts: Mapping[str, str] = field(default_factory=dict)
 

@@ -11,11 +11,10 @@ from typing import ClassVar
 from pymc_splice.doubts import CONTRADICTED, Doubt
 from pymc_splice.files import prepare_folder
 from pymc_splice.samplers.forking import meanwhile
+from pymc_splice.views.report import PAGE, file_names
 from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.page import Highlight, Page, PageTable
 from pymc_splice.views.report.tables import write_csv
-
-PAGE = "report.html"
 
 
 class Report(ABC):
@@ -63,7 +62,12 @@ class Report(ABC):
 
     @cached_property
     def page(self) -> Page:
-        with meanwhile(self.charts) as charts:
+        charts = self.charts()
+        half = len(charts) * 2 // 5  # The first ones are the slower.
+        with (
+            meanwhile(lambda: [chart.data_url() for chart in charts[:half]]) as first,
+            meanwhile(lambda: [chart.data_url() for chart in charts[half:]]) as second,
+        ):
             alarms = [doubt.text for doubt in self.checked() if doubt.code == CONTRADICTED]
             doubts = dict.fromkeys([*self.distrust(), *self.assumptions()])
             return Page(
@@ -73,9 +77,9 @@ class Report(ABC):
                 highlights=self.highlights(),
                 distrust=[doubt for doubt in doubts if doubt and doubt not in alarms],
                 key_tables=self.key_tables(),
-                charts=charts(),
                 tables=self.tables(),
                 facts={name: fact for name, fact in self.facts().items() if fact},
+                charts=[*zip(charts, first() + second(), strict=True)],
             )
 
     def text(self) -> str:
@@ -89,7 +93,7 @@ class Report(ABC):
 
     @classmethod
     def file_names(cls) -> list[str]:
-        return [*(f"{name}.csv" for name in cls.csv_names), PAGE]
+        return file_names(cls.csv_names)
 
     def write(self, folder: str | os.PathLike[str]) -> list[Path]:
         """Write the tables and then the page, in place of any that are there."""

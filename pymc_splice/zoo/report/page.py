@@ -19,6 +19,7 @@ from pymc_splice.views.report.ranking import ranking_page_table
 from pymc_splice.views.report.wording import counted, median_and_span
 from pymc_splice.zoo.backtest import backtest_doubts, backtest_table
 from pymc_splice.zoo.plots import plot_model_probabilities
+from pymc_splice.zoo.report import ZOO_TABLES
 from pymc_splice.zoo.report.answer import answer
 from pymc_splice.zoo.report.backtest import backtest_page_table
 from pymc_splice.zoo.report.doubts import doubts, own_warnings
@@ -29,8 +30,7 @@ _WHEN_UNSET = {"threshold": "estimated", "models": "all"}
 
 
 class ZooReport(ClaimsReport[ZooFigures]):
-    # The ranking comes first, because it says why if no model could be fitted.
-    csv_names = ("ranking", "risk")
+    csv_names = ZOO_TABLES
 
     def __init__(self, zoo: Zoo, options: ReportOptions | None = None) -> None:
         super().__init__(ZooFigures(zoo, options or ReportOptions()))

@@ -22,6 +22,7 @@ from pymc_splice.views.report.report import Report
 from pymc_splice.views.report.risk import figure_name, risk_page_table
 from pymc_splice.views.report.tables import format_number
 from pymc_splice.views.report.wording import chance, counted, estimate, level_name, listed
+from pymc_splice.zoo.report import SEGMENT_TABLES
 from pymc_splice.zoo.report.doubts import doubts
 from pymc_splice.zoo.report.figures import ZooFigures
 from pymc_splice.zoo.report.page import zoo_facts
@@ -37,7 +38,7 @@ class SegmentsReport(Report):
     """The claims a year are the portfolio's, and each segment gets its share of them."""
 
     # The first says why, if no segment could be fitted.
-    csv_names = ("segments", "ranking", "risk")
+    csv_names = SEGMENT_TABLES
 
     def __init__(self, result: Segments, options: ReportOptions | None = None) -> None:
         self.result, self.options = result, options or ReportOptions()
