@@ -25,6 +25,11 @@ from pymc_splice.zoo.zoo import Zoo
 
 # The position in `Experience.draws` of each draw of the ensemble.
 DRAW = "joint_draw"
+_PARTED_HEAPS = Doubt.of_data(
+    "heaps",
+    "The adjusted claims still heap on ties, one for each year, and a continuous law can put a "
+    "spike on a tie. Keep only the claims above the heaps, and give that amount as the threshold.",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,8 +84,15 @@ class Experience(Priceable, Saveable):
     @property
     def doubts(self) -> tuple[Doubt, ...]:
         # Those about the data are the basis's, which names the amounts as they were recorded.
-        of_sizes = (d for d in self.severity.ensemble.all_doubts if d.scope is not Scope.DATA)
+        found = self.severity.ensemble.all_doubts
+        of_sizes = [doubt for doubt in found if doubt.scope is not Scope.DATA]
+        if self._lost_heaps and any(doubt.code in ("heaps", "round_heaps") for doubt in found):
+            of_sizes.append(_PARTED_HEAPS)
         return (*self.own_doubts, *self.basis.exposure_doubts, *of_sizes)
+
+    @property
+    def _lost_heaps(self) -> bool:
+        return self.basis.nominal.point_masses.size > self.losses.point_masses.size
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -154,7 +166,7 @@ class Experience(Priceable, Saveable):
     @property
     def assumptions(self) -> tuple[str, ...]:
         """What was assumed of how the claims were recorded."""
-        if self.basis.nominal.point_masses.size == self.losses.point_masses.size:
+        if not self._lost_heaps:
             return self.basis.assumed
         parted = "Adjusting the claims parted each heap by year, so no point mass was kept."
         return (*self.basis.assumed[:-1], parted, *self.basis.assumed[-1:])

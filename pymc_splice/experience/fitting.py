@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pymc_splice.core.claims import FEWEST_FOR_SPLICE
 from pymc_splice.data.losses import Losses, as_losses
 from pymc_splice.data.reading.sources import Source
 from pymc_splice.doubts import warn_of
@@ -81,12 +82,14 @@ def fit_experience(
     if trend and len(basis.lag) < 3:
         raise InputError(f"A trend needs three years or more, and there are {len(basis.lag)}.")
     prices = Inflation.of(inflation, basis)
-    models = (
-        [*severity]
-        if isinstance(severity, Iterable) and not isinstance(severity, str)
-        else [severity]
-    )
+    is_several = isinstance(severity, Iterable) and not isinstance(severity, str)
+    models = [*severity] if is_several else [str(severity)]
     name = ", ".join(map(str, models))
+    if name == "zoo" and (count := len(basis.nominal)) < FEWEST_FOR_SPLICE:
+        raise InputError(
+            f"Too few claims: the zoo needs {FEWEST_FOR_SPLICE}, and there are {count}. Name a "
+            'single law, such as --severity lomax (in Python, severity="lomax").'
+        )
     options: dict[str, Any] = {"recording": "stated", "draws": draws, "random_seed": seed}
     with warnings.catch_warnings(action="ignore", category=FitWarning):
         if prices.prior:

@@ -326,3 +326,16 @@ def test_an_index_given_as_inflation_is_sent_to_the_table_of_years(book, fit):
 def test_plots_of_years_refuse_a_fit_without_any(experience, plot):
     with pytest.raises(ps.InputError, match="Pass the result of fit_experience"):
         getattr(ps.plots, plot)(experience.severity)
+
+
+def test_heaps_that_the_adjustment_parts_by_year_stay_a_doubt(fit):
+    losses = ground_up(0.08, "tariff", size=1000)
+    assert "heaps" in codes(fit(losses, inflation=0.08, severity="tail"))
+    assert "heaps" not in codes(fit(losses, severity="tail"))
+
+
+def test_claims_too_few_for_the_zoo_are_sent_to_a_single_law(fit):
+    losses = ps.Losses(100 * 1.3 ** np.arange(9), date=2016 + np.arange(9))
+    with pytest.raises(ps.InputError, match="--severity lomax"):
+        fit(losses, severity="zoo")
+    assert fit(losses, severity="lomax").claims_per_year == pytest.approx(1, rel=0.15)
