@@ -288,6 +288,8 @@ def as_losses(losses: Losses | ArrayLike) -> Losses:
     """The losses as they are, those that a zoo was fitted to, or plain amounts wrapped."""
     if isinstance(held := getattr(losses, "losses", losses), Losses):
         return held
+    if hasattr(losses, "sample_stats"):
+        raise InputError("This needs claims, and was given a fit. Pass the claims themselves.")
     return Losses(losses)
 
 

@@ -37,7 +37,7 @@ class Book:
         ensemble = Ensemble.of(fit).as_one_law()
         if ensemble.law_coords:
             raise InputError(
-                "The aggregate loss needs one law of claims, and this fit has one a group."
+                "The aggregate loss needs one law of claims, and this fit has one for each group."
             )
         if stated is None and (count_variance is not None or not ensemble.variable(RATE)[0].size):
             raise InputError(
