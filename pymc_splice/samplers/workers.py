@@ -229,3 +229,6 @@ def _prepare_worker(parent: int, warm_ups: Sequence[Callable[[], None]]) -> None
     one_thread()
     # What is loaded now stays for good, so the collector need not search it again and again.
     gc.freeze()
+    gc.set_threshold(50_000)
+    # Once glibc has freed so large a block, it keeps smaller ones and need not map them anew.
+    bytes(2**24)

@@ -17,6 +17,8 @@ _WORTH_REFINING = 7.0
 # Between modes nearer than this, in squared standard deviations, a straight line will do.
 _FAR_APART = 40.0
 _LARGEST_SHARE = 0.04
+# The scan ends when the cells left to refine could hold at most this share of the mass.
+_LEFT_ROUGH = 0.05
 
 
 class Cells(NamedTuple):
@@ -52,8 +54,13 @@ def scan(target: Target, span: ThresholdRange, known: SideModes) -> Cells:
         mass -= _log_total(mass)
         stretch = np.searchsorted(best.threshold, cells.modes.threshold[0])
         hope = mass + slack[stretch]
-        anchors = _new_anchors(cells, best, stretch, np.where(apart[stretch], hope, -np.inf))
-        cuts = _new_edges(span, cells, mass)
+        unanchored = np.where(apart[stretch], hope, -np.inf)
+        coarse, uncut = _coarse_cells(span, cells, mass)
+        at_stake = np.append(unanchored[unanchored > -_WORTH_REFINING], uncut)
+        if np.exp(at_stake).sum() < _LEFT_ROUGH:
+            break
+        anchors = _new_anchors(cells, best, stretch, unanchored)
+        cuts = span.cuts_within(cells.left[coarse], cells.right[coarse], 8).ravel()
         if not anchors.size and not cuts.size:
             break
         # Hopeless cells merge, up to the anchors, so that later rounds cost less.
@@ -191,18 +198,20 @@ def _new_anchors(cells: Cells, best: Modes, stretch: np.ndarray, hope: np.ndarra
     return np.setdiff1d([*cells.modes.threshold[0, leading], *thirds.ravel()], best.threshold)
 
 
-def _new_edges(span: ThresholdRange, cells: Cells, mass: np.ndarray) -> np.ndarray:
-    """Cuts for the cells that have mass, and that a straight line may describe badly."""
+def _coarse_cells(
+    span: ThresholdRange, cells: Cells, mass: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cells that a straight line may describe badly, and the most log mass that each holds."""
     steepness = np.abs(cells.rise[0])
     # Claims inside a cell can hide a peak as high as the steps to its neighbours.
     changes = np.abs(np.diff(mass - np.log(cells.right - cells.left)))
     steps = _between_zeros(np.where(changes > 0, np.minimum(changes, 2 * MARGIN), 0))
     roughness = np.maximum(np.maximum(steps[:-1], steps[1:]), steepness)
-    is_rough = (roughness > 1) & (mass + steepness / 2 + roughness > -_WORTH_REFINING)
+    most = mass + steepness / 2 + roughness
+    is_rough = (roughness > 1) & (most > -_WORTH_REFINING)
     is_heavy = mass > np.log(_LARGEST_SHARE)
     rows = ((is_rough | is_heavy) & (cells.right > cells.left * (1 + 1e-10))).nonzero()[0]
     _, inside = span.claims_within(cells.left[rows], cells.right[rows])
-    if not (rows := rows[(inside > 0) | (is_heavy & (steepness > 3))[rows]]).size:
-        return np.empty(0)
+    rows = rows[(inside > 0) | (is_heavy & (steepness > 3))[rows]]
     rows = rows[np.argsort(-(mass + roughness)[rows], kind="stable")[:_MOST_CUT_CELLS]]
-    return span.cuts_within(cells.left[rows], cells.right[rows], 8).ravel()
+    return rows, most[rows]
