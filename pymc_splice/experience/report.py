@@ -16,7 +16,7 @@ from pymc_splice.experience.pricing import Pricing
 from pymc_splice.risk.treaty import Treaty
 from pymc_splice.views.plots import canvas
 from pymc_splice.views.plots.distribution import plot_survival
-from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.facts import data_facts, setting_facts
 from pymc_splice.views.report.page import Highlight, PageTable
 from pymc_splice.views.report.report import Report
@@ -141,23 +141,23 @@ class PriceReport(Report):
     def charts(self) -> list[Chart]:
         experience = self.experience
         charts = [
-            chart("The adjusted claims", partial(plot_adjusted_claims, experience)),
-            chart(
+            Chart("The adjusted claims", partial(plot_adjusted_claims, experience)),
+            Chart(
                 "The counts",
                 partial(plot_counts, experience),
                 "A run of years on one side of the expected count points to wrong exposure or "
                 "inflation.",
             ),
-            chart(
+            Chart(
                 "The tail",
                 partial(plot_survival, experience),
                 "The chance that an adjusted claim exceeds each amount.",
             ),
         ]
         if self.pricing.layers:
-            charts.append(chart("The price and inflation", self._draw_inflation))
+            charts.append(Chart("The price and inflation", self._draw_inflation))
         return charts + [
-            chart(f"As-if losses: {name}", partial(self._draw_as_if, place))
+            Chart(f"As-if losses: {name}", partial(self._draw_as_if, place))
             for place, name in enumerate(self.pricing.names)
         ]
 

@@ -25,12 +25,12 @@ def forking_quietly() -> contextlib.AbstractContextManager:
 
 
 @contextlib.contextmanager
-def meanwhile(work: Callable[[], Done]) -> Iterator[Callable[[], Done]]:
+def meanwhile(work: Callable[[], Done], *, may_fork: bool = True) -> Iterator[Callable[[], Done]]:
     """Start the work on another core, and yield a function that waits for its result.
 
     If that cannot be done, or the work fails or warns there, the function does it here.
     """
-    if not can_fork():
+    if not (may_fork and can_fork()):
         yield work
         return
     receiver, sender = multiprocessing.Pipe(duplex=False)

@@ -84,6 +84,11 @@ class Workers:
     def __exit__(self, *_: object) -> None:
         self._stop_own()
 
+    @property
+    def share_cores(self) -> bool:
+        """Whether work may take several of this machine's cores."""
+        return self._given is None and self._cores > 1
+
     def start(self, job: Job, model_count: int) -> None:
         """Start local workers if there is enough for them to do."""
         count = min(self._cores, model_count // _MODELS_WORTH_A_WORKER)

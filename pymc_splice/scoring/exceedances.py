@@ -23,7 +23,7 @@ def chance_range(law: Law, rows: ClaimRows, masses: np.ndarray) -> tuple[np.ndar
 
     The two differ where censoring, rounding or a point mass leaves a range.
     """
-    high = rows.truncation_high[:, None]
+    high = None if np.isinf(rows.truncation_high).all() else rows.truncation_high[:, None]
     on_mass = rows.exact & np.isin(rows.lower, masses)
     lower = np.where(on_mass, np.nextafter(rows.lower, 0), rows.lower)
     log_mass = 0.0

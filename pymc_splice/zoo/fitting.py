@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import version
 from typing import Any
 
@@ -20,7 +20,9 @@ from pymc_splice.errors import InputError
 from pymc_splice.families.structure import matching_names
 from pymc_splice.priors.prior import as_prior
 from pymc_splice.priors.sets import Priors, Threshold
+from pymc_splice.progress import progress
 from pymc_splice.samplers.effort import Effort, RandomSeed, check_effort, seed_from
+from pymc_splice.samplers.forking import meanwhile
 from pymc_splice.samplers.workers import Pool, Workers
 from pymc_splice.zoo.focus import checked_focus, ladder_for
 from pymc_splice.zoo.zoo import Zoo
@@ -150,13 +152,18 @@ class Plan:
         checkpoints: str | os.PathLike[str] | None,
         progressbar: bool,
     ) -> Zoo:
-        fits = run_fits(job, workers, checkpoints, progressbar=progressbar)
         assumed = {"recording": claims.to_record()} if claims.assumed else {}
         settings = self._settings() | assumed
+        fit_models = partial(run_fits, job, workers, checkpoints, progressbar=progressbar)
         if not self.is_focused:
-            return Zoo(claims.losses, *fits, settings)
-        ladder = ladder_for(claims, job.effort)
-        return Zoo(claims.losses, *fits, settings | {"focus": "tail"}, focus=ladder)
+            return Zoo(claims.losses, *fit_models(), settings)
+        # The ladder takes the core that would be idle while the kernels load.
+        with meanwhile(
+            partial(ladder_for, claims, job.effort), may_fork=workers.share_cores
+        ) as ladder:
+            fits = fit_models()
+            with progress("Fitting the tail ladder", show=progressbar):
+                return Zoo(claims.losses, *fits, settings | {"focus": "tail"}, focus=ladder())
 
     def _settings(self) -> dict[str, Any]:
         priors = self.priors

@@ -20,6 +20,8 @@ def averaged(ensemble: Ensemble, mass: float) -> pd.DataFrame:
     rows = {}
     for name in ("threshold", "tail_index"):
         draws, weights = ensemble.variable(name)
+        order = draws.argsort()  # Much quicker than the stable sort of a weighted quantile.
+        draws, weights = draws[order], weights[order]
         total = min(weights.sum(), 1.0)
         rows[name] = [*(interval(draws, mass, weights / total) if total else [np.nan] * 3), total]
     return pd.DataFrame.from_dict(rows, "index", columns=["median", "low", "high", "probability"])

@@ -15,7 +15,7 @@ from pymc_splice.doubts import Doubt
 from pymc_splice.models.groups import clusters, plots
 from pymc_splice.models.groups.priors import PARAMETERS
 from pymc_splice.models.groups.tables import group_risk_table, group_summary
-from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.page import Highlight, PageTable
 from pymc_splice.views.report.ranking import ranking_page_table
@@ -209,8 +209,8 @@ class GroupsReport(Report):
                 plots.plot_shrinkage, self.fitted, name, probability=self.options.interval
             )
             charts += [
-                chart(f"Shrinkage of the {meaning}", shrinkage, _SHRINKAGE, height=height),
-                chart(
+                Chart(f"Shrinkage of the {meaning}", shrinkage, _SHRINKAGE, height=height),
+                Chart(
                     f"Clusters of the {meaning}",
                     partial(plots.plot_co_clustering, self.fitted, name),
                 ),
@@ -224,14 +224,14 @@ class GroupsReport(Report):
                 plots.plot_group_return_levels, self.fits, group, longest_period=longest
             )
             title = f"Return levels: {'all groups' if group is None else group}"
-            charts.append(chart(title, curves, _RETURN_LEVELS))
+            charts.append(Chart(title, curves, _RETURN_LEVELS))
         if self.refits["quantile"].nunique() > 1:
             for name in reversed(PARAMETERS):
                 lines = partial(plots.plot_delta_sensitivity, self.refits, name)
                 caption = (
                     "Delta is the gap that two groups of one cluster are expected to stay within."
                 )
-                charts.append(chart(f"Sensitivity of the {_MEANINGS[name]}", lines, caption))
+                charts.append(Chart(f"Sensitivity of the {_MEANINGS[name]}", lines, caption))
         return charts
 
     def tables(self) -> list[PageTable]:

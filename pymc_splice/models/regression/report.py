@@ -17,7 +17,7 @@ from pymc_splice.models.regression.effects import effects, quantile_draws
 from pymc_splice.models.regression.layout import PARTS
 from pymc_splice.models.regression.prediction import Prediction
 from pymc_splice.risk import measures
-from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.facts import data_facts
 from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.page import Highlight, PageTable
@@ -133,17 +133,17 @@ class RegressionReport(Report):
         ]
         return [
             *(
-                chart(title, draw, wide=True, height=1.2 + 0.23 * min(len(rows), plots.MOST_ROWS))
+                Chart(title, draw, wide=True, height=1.2 + 0.23 * min(len(rows), plots.MOST_ROWS))
                 for title, draw, rows in by_row
                 if len(rows)
             ),
-            chart(
+            Chart(
                 "Quantile residuals",
                 partial(plots.plot_residuals, fitted, probability=mass),
                 "Points above the band on the right are claims larger than the fit expects.",
             ),
             *(
-                chart(
+                Chart(
                     f"Claims by {name}", partial(plots.plot_feature, fitted, name, probability=mass)
                 )
                 for name in numbers[:_MOST_CURVES]

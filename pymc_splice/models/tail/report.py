@@ -9,7 +9,7 @@ from pymc_splice.core.ensemble import interval
 from pymc_splice.models.tail.ladder import Ladder
 from pymc_splice.models.tail.plots import plot_ladder
 from pymc_splice.views.report.answer import heaviness
-from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.claims import ClaimsReport
 from pymc_splice.views.report.facts import prior_text, setting_facts
 from pymc_splice.views.report.figures import ClaimFigures
@@ -76,7 +76,7 @@ def ladder_chart(ladder: Ladder, figures: ClaimFigures) -> Chart:
         f"The {level_name(level)} quantile as each cutoff alone gives it. A low cutoff has more "
         "claims and a narrower interval, and a high one leans less on the small claims."
     )
-    return chart("The tail ladder", draw, caption)
+    return Chart("The tail ladder", draw, caption)
 
 
 def ladder_table(ladder: Ladder) -> PageTable:

@@ -17,7 +17,7 @@ from pymc_splice.models.totals.checks import check_totals, totals_fit
 from pymc_splice.models.totals.plots import plot_generations, plot_tolerance, plot_totals
 from pymc_splice.models.totals.risk import next_claim, next_total
 from pymc_splice.risk.table import risk_table
-from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.facts import prior_text, setting_facts
 from pymc_splice.views.report.options import ReportOptions
 from pymc_splice.views.report.page import Highlight, PageTable
@@ -191,13 +191,13 @@ class TotalsReport(Report):
     def charts(self) -> list[Chart]:
         best, name = self.best, self.ranking.index[0]
         charts = [
-            chart(
+            Chart(
                 "Sorted totals",
                 partial(plot_totals, best),
                 f"The totals in order of size, beside histories simulated from {name}. Most "
                 "points should lie in the band.",
             ),
-            chart(
+            Chart(
                 "Totals in time",
                 partial(plot_totals, best, ordered=False),
                 "A drift through the band is a trend, which no model here allows for.",
@@ -207,9 +207,9 @@ class TotalsReport(Report):
             settled = "It should settle before the last generation."
             for variable in self.blueprint.simulated_priors:
                 draw = partial(plot_generations, best, variable)
-                charts.append(chart(f"{variable} by generation", draw, settled))
+                charts.append(Chart(f"{variable} by generation", draw, settled))
             flat = "Where this flattens, more simulations gain little."
-            charts.append(chart("Tolerance", partial(plot_tolerance, best), flat))
+            charts.append(Chart("Tolerance", partial(plot_tolerance, best), flat))
         return charts
 
     def tables(self) -> list[PageTable]:

@@ -60,6 +60,3 @@ class Chart:
             figure.savefig(image, format="svg", dpi=200, metadata={"Date": None})
         encoded = base64.b64encode(_NOT_XML.sub(" ", image.getvalue()).encode(errors="replace"))
         return f"data:image/svg+xml;base64,{encoded.decode()}"
-
-
-chart = Chart

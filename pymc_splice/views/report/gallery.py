@@ -6,7 +6,7 @@ from functools import partial
 from pymc_splice.views.plots.calibration import plot_pp, plot_qq
 from pymc_splice.views.plots.distribution import plot_density, plot_survival
 from pymc_splice.views.plots.pricing import plot_premium, plot_return_levels
-from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.figures import ClaimFigures
 from pymc_splice.views.report.wording import level_name
 
@@ -17,7 +17,7 @@ def fit_chart(
     """One of the plots that take a fit, with the report's intervals."""
     fit = figures.priced if plot in (plot_premium, plot_return_levels) else figures.ensemble
     draw = partial(plot, fit, probability=figures.options.interval, **options)
-    return chart(title, draw, caption)
+    return Chart(title, draw, caption)
 
 
 def claim_charts(figures: ClaimFigures) -> list[Chart]:

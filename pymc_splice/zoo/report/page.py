@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymc_splice.models.tail.report import ladder_chart, ladder_table
 from pymc_splice.views.plots.threshold import plot_threshold
-from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.claims import ClaimsReport
 from pymc_splice.views.report.doubts import yearly_doubts
 from pymc_splice.views.report.facts import prior_text, setting_facts
@@ -76,7 +76,7 @@ class ZooReport(ClaimsReport[ZooFigures]):
                 "was not fitted."
             )
             draw = partial(plot_model_probabilities, self.zoo)
-            charts.append(chart("Which body, which tail", draw, caption))
+            charts.append(Chart("Which body, which tail", draw, caption))
         return charts
 
     def tables(self) -> Sequence[PageTable]:

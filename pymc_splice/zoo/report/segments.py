@@ -13,7 +13,7 @@ from pymc_splice.data.years import span_of, years_in_words
 from pymc_splice.errors import InputError
 from pymc_splice.views.plots import canvas
 from pymc_splice.views.plots.distribution import plot_survival
-from pymc_splice.views.report.charts import Chart, chart
+from pymc_splice.views.report.charts import Chart
 from pymc_splice.views.report.doubts import ASSUMPTIONS, yearly_doubts
 from pymc_splice.views.report.gallery import fit_chart
 from pymc_splice.views.report.options import ReportOptions
@@ -161,7 +161,7 @@ class SegmentsReport(Report):
         caption = "Posterior medians and credible intervals"
         caption += "." if compared == largest else f", for the {len(compared)} largest segments."
         charts = [
-            chart(
+            Chart(
                 title,
                 partial(_draw_intervals, frame.loc[compared], "" if title == "Tail index" else "x"),
                 caption,
