@@ -2,9 +2,12 @@
 
 import argparse
 import contextlib
+import os
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -61,7 +64,6 @@ def publish(
 
     A function that makes the report is called while the fits are saved, as its imports take long.
     """
-    from pymc_splice.core.saving import save
     from pymc_splice.samplers.forking import meanwhile
     from pymc_splice.views.report.tables import write_csv
 
@@ -70,8 +72,8 @@ def publish(
         progress("Writing the report"),
         tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as name,
     ):
-        aside, fits = Path(name), (saved or {}).items()
-        with meanwhile(lambda: [save(fit, aside / file) for file, fit in fits]) as finish_saving:
+        aside = Path(name)
+        with meanwhile(partial(_save, saved or {}, aside, os.getpid())) as finish_saving:
             report = report() if callable(report) else report
             report.write(aside)
             finish_saving()
@@ -80,3 +82,14 @@ def publish(
         written = sorted(path.replace(folder / path.name).name for path in list(aside.iterdir()))
     print(f"\n{report.text()}\n\nWrote {', '.join(written)} to {folder}")
     print(f"Open {folder / PAGE} for the plots, and for what to distrust.")
+
+
+def _save(fits: "Mapping[str, Fit | Saveable]", folder: Path, command_pid: int) -> None:
+    from pymc_splice.core.saving import save
+
+    if os.getpid() != command_pid:
+        # xarray would import these, which takes as long as the saving, and find no use for them.
+        for unused in ("dask.array", "distributed"):
+            sys.modules.setdefault(unused, None)  # type: ignore[arg-type]
+    for name, fit in fits.items():
+        save(fit, folder / name)
