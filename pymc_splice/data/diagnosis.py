@@ -234,6 +234,12 @@ def _fit(gaps: np.ndarray, rates: np.ndarray) -> float:
     return float(np.log(rates).sum() - len(gaps) * np.log(np.sum(rates * gaps)))
 
 
+def _log_odds_of_cut_off(gaps: np.ndarray, total: int) -> float:
+    ranks = np.arange(1, len(gaps) + 1)
+    cut_off = max(_fit(gaps, np.ones(len(gaps))), _fit(gaps, total - ranks))
+    return cut_off - max(_fit(gaps, ranks), _fit(gaps, ranks * np.log(total / ranks)))
+
+
 def _has_threshold(losses: Losses) -> bool:
     """Whether the declared truncation, or a claim known to be small, explains the low end."""
     smallest = losses.amount.min()
@@ -256,15 +262,13 @@ def _threshold(
         return None
     reached, claims = np.cumsum(counts), np.arange(gaps_used + 1)
     at = np.searchsorted(reached, claims, "right")
-    # Spread each tie evenly over its step.
-    smallest = np.sort(values[at] + grid * ((claims - reached[at] + 0.5) / counts[at] + 0.5))
-    gaps, ranks = np.diff(np.log(smallest)), np.arange(1, gaps_used + 1)
-    if not gaps.any():
+    # Spread each tie evenly over its step. A cut-off before the rounding empties half of the first.
+    within = (claims - reached[at] + 0.5) / counts[at] + 0.5
+    halved = np.where(at == 0, within / 2 + 0.25, within)
+    spreads = [np.diff(np.log(np.sort(values[at] + grid * own))) for own in (within, halved)]
+    if not (gaps := spreads[0]).any():
         return None
-    total = counts.sum()
-    cut_off = max(_fit(gaps, np.ones(gaps_used)), _fit(gaps, total - ranks))
-    fading = max(_fit(gaps, ranks), _fit(gaps, ranks * np.log(total / ranks)))
-    if cut_off - fading < _EDGE_LOG_ODDS:
+    if max(_log_odds_of_cut_off(own, counts.sum()) for own in spreads) < _EDGE_LOG_ODDS:
         return None
     lowest = values[0] * np.exp(-5 * gaps.mean())
     for step in _round_steps(values[0], 12):

@@ -91,3 +91,10 @@ def test_the_danish_claims_warn_only_without_their_truncation():
     losses = load_example("danish")
     assert diagnose(losses).warnings == ()
     assert diagnose(losses.amount).threshold == 1
+
+
+@pytest.mark.parametrize(("count", "step"), [(1000, 5), (1000, 10), (10_000, 1)])
+def test_a_cut_off_is_found_when_the_claims_were_rounded_after_it(count, step):
+    samples = 150 * (1 + np.random.default_rng(0).pareto(1.6, (20, count)))
+    found = [diagnose(step * np.round(claims / step)).threshold for claims in samples]
+    assert found.count(150) >= 16 and set(found) <= {150, None}
