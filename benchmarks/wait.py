@@ -1,9 +1,10 @@
 """Time what a user waits for, beside the first release in the same run.
 
-    python benchmarks/wait.py [--released CHECKOUT] [ROW ...]
+    python benchmarks/wait.py [--released CHECKOUT] [--repeats N] [ROW ...]
 
 The rows are command, first, zoo, scores, truncated and aggregate; by default, all. Without a
-checkout, commit 6be06ce is taken from this repository. Run it on an idle machine.
+checkout, commit 6be06ce is taken from this repository. The two take turns, and each
+figure is the median of the repeats. Run it on an idle machine.
 """
 
 import argparse
@@ -14,6 +15,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from statistics import median
 
 ROOT = Path(__file__).resolve().parents[1]
 RELEASED = "6be06ce"
@@ -80,6 +82,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", default=list(ROWS))
     parser.add_argument("--released", type=Path)
+    parser.add_argument("--repeats", type=int, default=3)
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         if args.released is None:
@@ -91,9 +94,10 @@ def main() -> None:
             python(checkout, "-c", f"import pymc_splice as ps; ps.fit_zoo({DANISH}, 'gamma')")
         print(f"| Work | {RELEASED} (s) | Now (s) | Ratio |\n|---|---|---|---|")
         for row in args.rows:
-            old, new = map(ROWS[row], checkouts)
-            for work, before in old.items():
-                cells = (work, f"{before:.1f}", f"{new[work]:.2f}", f"{before / new[work]:.1f}")
+            turns = [[*map(ROWS[row], checkouts)] for _ in range(args.repeats)]
+            for work in turns[0][0]:
+                old, new = (median(turn[side][work] for turn in turns) for side in (0, 1))
+                cells = (work, f"{old:.1f}", f"{new:.2f}", f"{old / new:.1f}")
                 print(f"| {' | '.join(cells)} |", flush=True)
 
 

@@ -37,7 +37,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--inflation", metavar="RATE", help="0.04, 4%%, a prior as MEAN+-SD, or estimate")
     add("--to-year", type=int, metavar="Y", help="the year to price (default: after the last)")
-    add("--exposure", type=float, metavar="X", help="of that year (default: the last year's)")
+    add(
+        "--exposure",
+        type=float,
+        metavar="X",
+        help="the exposure of the priced year (default: the last year's)",
+    )
     add("--trend", action="store_true", help="estimate a trend in the number of claims")
     add("--severity", metavar="NAME", help="zoo (default), tail (much faster), or models' names")
     add_recording_argument(years)
@@ -49,8 +54,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LIMITxsRETENTION",
         help="such as 500xs500 (may be repeated; default: round layers among the largest claims)",
     )
-    add("--reinstatements", type=int, metavar="N", help="of each --layer (default: without end)")
-    add("--reinstatement-rate", type=float, default=0.0, metavar="R", help="1 is at 100%%")
+    add(
+        "--reinstatements",
+        type=int,
+        metavar="N",
+        help="how often each --layer may be reinstated (default: without end)",
+    )
+    add(
+        "--reinstatement-rate",
+        type=float,
+        default=0.0,
+        metavar="R",
+        help="what a reinstatement costs, as a share of the premium: 1 is 100%% (default: free)",
+    )
     add(
         "--programme",
         metavar="FILE",
@@ -60,7 +76,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--stop-loss", metavar="LIMITxsRETENTION", help="on the year's total that is retained")
     add("--loading", type=float, default=0.0, metavar="X", help="0.2 adds 20%% to each premium")
     add("--largest-possible", type=float, metavar="X", help="cap each claim at this amount")
-    add("--interval", type=float, default=0.9, metavar="P", help="its probability (default: 0.9)")
+    add(
+        "--interval",
+        type=float,
+        default=0.9,
+        metavar="P",
+        help="the probability of each interval (default: 0.9)",
+    )
     add_running_arguments(parser, draws=500, workers=True)
     add_output_arguments(parser, default="pymc-splice-prices")
 
