@@ -32,7 +32,8 @@ class Tree(NamedTuple):
     strip_of_split: np.ndarray
     # For each side and strip: one rule for the rest of its panel on that side.
     flanks: np.ndarray
-    # Running sums of the counts times four powers of log x, measured from each strip's start.
+    # Running sums of the counts times four powers of log x, less an origin that a strip shares.
+    origins: np.ndarray
     moments: np.ndarray
     most_nodes: int
     depth: int
@@ -75,7 +76,7 @@ def _gather(tree: Tree, splits: np.ndarray, column: int, below: bool, nodes: np.
     for node, sign in ((count, -1.0), (count + 1, 1.0)):
         # Written so that the nearer node keeps its digits when the other is far out.
         step = variance / (reach - sign * shift) if sign * shift < 0 else reach + sign * shift
-        log_x = claims[0, strip[0]] + mean + sign * step
+        log_x = tree.origins[first] + mean + sign * step
         nodes[0, node] = clip(log_x, claims[0, first], claims[0, stop - 1])
         nodes[1, node] = clip(bounded_exp(log_x), claims[1, first], claims[1, stop - 1])
         nodes[2, node] = total * (1 - sign * shift / reach) / 2

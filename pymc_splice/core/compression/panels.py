@@ -18,6 +18,9 @@ _LEAF = 2 * _ORDER
 _PANEL_WIDTH = 0.8
 # Where the count times the fourth power of the width is less, two nodes are as good as five.
 _SLIGHT = 3e-4
+_COARSEST = 0.1
+# Rules are merged this many at a time, to bound the memory.
+_BATCH = 10_000
 
 
 class Panels:
@@ -70,43 +73,71 @@ class Panels:
         begin, end, child, _ = blocks.T
         blocks[:, 3] = np.where(child < 0, end - begin, _ORDER)
         used = np.arange(_LEAF) < blocks[:, 3:]
-        claims = begin[:, None] + np.arange(_LEAF) * used
-        rules = np.stack([self.logs[claims], self.values[claims], self.counts[claims] * used], 1)
-        for rows in np.split(np.arange(len(blocks)), np.cumsum([len(at) for at in levels]))[::-1]:
-            rows = rows[child[rows] >= 0]
-            rules[rows, :, :_ORDER] = _merged(rules[child[rows]], rules[child[rows] + 1])
+        claims, rules = begin[:, None] + np.arange(_LEAF) * used, np.empty((len(blocks), 3, _LEAF))
+        for row, column in enumerate(self._claims):
+            rules[:, row] = column[claims]
+        rules[:, 2] *= used
+        for level in np.split(np.arange(len(blocks)), np.cumsum([len(at) for at in levels]))[::-1]:
+            for rows in np.array_split(level[child[level] >= 0], 1 + len(level) // _BATCH):
+                rules[rows, :, :_ORDER] = _merged(rules[child[rows]], rules[child[rows] + 1])
         return blocks, rules, len(levels)
 
-    def _cut_into_panels(self, fineness: float) -> Tree:
-        blocks, rules, depth = self._blocks
-        begin, end, child, size = blocks.T
-        width = self.logs[end - 1] - self.logs[begin]
+    @cached_property
+    def _moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """An origin near each claim, which no strip changes, and running moments about those."""
+        blocks = self._widest(self._is_slight(_COARSEST))
+        begin, end = self._blocks[0][blocks, :2].T
+        origins, moments = np.repeat(self.logs[begin], end - begin), np.zeros((end[-1] + 1, 4))
+        for power in range(4):
+            np.cumsum(self.counts * (self.logs - origins) ** power, out=moments[1:, power])
+        return origins, moments
+
+    def _extents(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each block's width in log x, and its number of claims."""
+        begin, end = self._blocks[0].T[:2]
         count = self.count_before[end] - self.count_before[begin]
-        # The error of a rule grows with its count, and with the tenth power of its width.
-        crowding = (count / 100) ** 0.1 * fineness / _PANEL_WIDTH
-        is_narrow = (child < 0) | (width * crowding <= 1)
+        return self.logs[end - 1] - self.logs[begin], count
+
+    def _is_slight(self, fineness: float) -> np.ndarray:
+        width, count = self._extents()
+        return count * (width * max(fineness, _COARSEST)) ** 4 < _SLIGHT
+
+    def _widest(self, will_do: np.ndarray) -> np.ndarray:
+        """In order, the widest blocks that will do, or that have no halves."""
+        begin, _, child, _ = self._blocks[0].T
         found, frontier = [], np.zeros(1, dtype=int)
         while frontier.size:
-            found.append(frontier[is_narrow[frontier]])
-            wide = child[frontier[~is_narrow[frontier]]]
-            frontier = np.concatenate([wide, wide + 1])
-        panels = np.concatenate(found)
-        panels = panels[np.argsort(begin[panels])]
-        used = np.arange(_LEAF) < size[panels, None]
-        laid_out = np.ascontiguousarray(rules[panels].transpose(1, 0, 2)[:, used])
-        offsets = np.concatenate([[0], np.cumsum(size[panels])])
+            is_found = will_do[frontier] | (child[frontier] < 0)
+            found.append(frontier[is_found])
+            frontier = np.concatenate([child[frontier[~is_found]] + half for half in (0, 1)])
+        blocks = np.concatenate(found)
+        return blocks[np.argsort(begin[blocks])]
 
-        is_slight = count * (width * fineness) ** 4 < _SLIGHT
+    def _cut_into_panels(self, fineness: float) -> Tree:
+        (blocks, rules, depth), (width, count) = self._blocks, self._extents()
+        begin, end, _, size = blocks.T
+        # The error of a rule grows with its count, and with the tenth power of its width.
+        crowding = (count / 100) ** 0.1 * fineness / _PANEL_WIDTH
+        panels = self._widest(width * crowding <= 1)
+        used = np.arange(_LEAF) < size[panels, None]
+        offsets = np.concatenate([[0], np.cumsum(size[panels])])
+        is_slight = self._is_slight(fineness)
         strips, flanks = self._strips(panels, is_slight)
         own = end[panels].searchsorted(begin[strips], side="right")
         table = [begin[strips], end[strips], offsets[own], offsets[own + 1], is_slight[strips]]
         strip_of = np.repeat(np.arange(len(strips), dtype=np.int32), (end - begin)[strips])
-        gap, moments = self.logs - self.logs[begin[strips]][strip_of], np.zeros((end[0] + 1, 4))
-        for power in range(4):
-            np.cumsum(self.counts * gap**power, out=moments[1:, power])
         return Tree(
-            *(self._claims, blocks, rules, crowding, panels, laid_out),
-            *(np.column_stack(table), np.append(strip_of, strip_of[-1]), flanks, moments),
+            claims=self._claims,
+            blocks=blocks,
+            rules=rules,
+            crowding=crowding,
+            panels=panels,
+            panel_rules=np.ascontiguousarray(rules[panels].transpose(1, 0, 2)[:, used]),
+            strips=np.column_stack(table),
+            strip_of_split=np.append(strip_of, strip_of[-1]),
+            flanks=flanks,
+            origins=self._moments[0],
+            moments=self._moments[1],
             most_nodes=int(offsets[-1]) + _LEAF,
             depth=depth,
         )
