@@ -19,8 +19,10 @@ from pymc_splice.errors import InputError
 from pymc_splice.families.ops import quietly
 from pymc_splice.progress import tracked
 from pymc_splice.risk import arguments
+from pymc_splice.samplers.forking import meanwhile
 from pymc_splice.scoring import leave_one_out as loo
 
+_WORTH_A_FORK = 20
 _FEWEST_IN_TAIL = 5
 # Small claims all score alike, but for the slight effect of leaving each out.
 _BODY_ROWS = 200
@@ -59,8 +61,14 @@ def tail_scores(
     recorded, scored = censored_below(claims, curve, cutoff)
     draws = loo.draws_for(len(recorded), draws)
     interpolation = loo.interpolation_of(recorded, losses, scored.upper <= cutoff)
-    each = tracked(named.values(), "Scoring the tails")
-    results = [_left_out(fitted, recorded, scored, interpolation, draws) for fitted in each]
+
+    def left_out(fits: Iterable[Fitted]) -> list[tuple[np.ndarray, str]]:
+        return [_left_out(fitted, recorded, scored, interpolation, draws) for fitted in fits]
+
+    each, half = [*named.values()], len(named) // 2
+    with meanwhile(lambda: left_out(each[:half]), may_fork=half >= _WORTH_A_FORK) as first:
+        second = left_out(tracked(each[half:], "Scoring the tails"))
+        results = first() + second
     scores = np.array([pointwise for pointwise, _ in results])
     totals = scores @ scored.count
     columns = {
