@@ -304,7 +304,7 @@ def _stated_upper(
     def check(bad: np.ndarray, fault: str, remedy: str) -> None:
         refuse(bad & held, amount, fault, remedy)
 
-    check(np.isnan(amount), "missing", "Remove them.")
+    check(np.isnan(amount), "missing (NaN)", "Remove them.")
     check(np.isinf(amount), "infinite", "Remove them, or give them as censored.")
     check(amount < 0, "negative", "Remove them: a loss must be above zero.")
     bound = amount
