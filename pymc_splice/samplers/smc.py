@@ -29,6 +29,10 @@ class Particles(NamedTuple):
     def take(self, rows: np.ndarray | slice) -> "Particles":
         return Particles(*(array[rows] for array in self))
 
+    def split(self, size: int) -> list["Particles"]:
+        """In runs of this many."""
+        return [self.take(slice(at, at + size)) for at in range(0, len(self.points), size)]
+
     @classmethod
     def of(cls, states: "Sequence[State]") -> "Particles":
         return cls(*map(np.concatenate, zip(*(state.particles for state in states), strict=True)))

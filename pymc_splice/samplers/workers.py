@@ -231,7 +231,7 @@ def _prepare_worker(parent: int, warm_ups: Sequence[Callable[[], None]]) -> None
         threading.Thread(target=follow_parent, daemon=True).start()
     for warm_up in warm_ups:
         warm_up()
-    one_thread()
+    one_thread()  # Never left, so that no model has to set the limit again.
     # What is loaded now stays for good, so the collector need not search it again and again.
     gc.freeze()
     gc.set_threshold(50_000)

@@ -48,7 +48,7 @@ def ladder_for(claims: Recording, effort: Effort, prior_width: float = 1.0) -> L
     """None if the claims are too few for any rung, or if it fails."""
     shared = TailClaims(claims.losses)
     if cutoffs := default_cutoffs(shared):
-        with suppress(Exception):  # The zoo is fitted by now, and must not be lost.
+        with suppress(Exception):  # The zoo must not be lost with it.
             return fit_ladder(shared, cutoffs, effort, prior_width=prior_width).recorded_as(claims)
     return None
 

@@ -31,10 +31,9 @@ def run_chains(
         # The start is close to the posterior: one long stage beats two with moves between them.
         states = [smc.finish(state, adapted, draws, rng, 0.01) for state in states]
         moved, rate = adapted.parted(smc.Particles.of(states), draws, rng)
-        parts = (moved.take(slice(chain * draws, (chain + 1) * draws)) for chain in range(chains))
         return adapted, [
             state._replace(particles=part, accept_rate=rate)
-            for state, part in zip(states, parts, strict=True)
+            for state, part in zip(states, moved.split(draws), strict=True)
         ]
     # The scan misleads, as when a mode lies on the edge of the possible. Temper the slow way.
     loose = replace(path, chart=path.chart.loosened(), mixtures=None, is_loose=True)
@@ -67,7 +66,9 @@ def adapt(
         whole = smc.begin(path, population * chains, rng)
         share = smc.effective_share(_weights(whole.particles))
         variance = (1 / share - 1) / (population * chains) + _unseen_share(whole.particles) ** 2
-        will_do = attempt >= _USUAL_ATTEMPTS and share * population * chains > _FEWEST_EFFECTIVE
+        will_do = (
+            attempt >= _USUAL_ATTEMPTS and _effective_count(whole.particles) > _FEWEST_EFFECTIVE
+        )
         if variance < _ACCEPTED_SE**2 or will_do or attempt == _LAST_ATTEMPT:
             break
         # Some draws found ground that the start covers thinly: they become one more pilot,
@@ -75,13 +76,9 @@ def adapt(
         pilots.append(_pilot(whole.particles))
         path = _refitted(path, pilots, rng, 1 + effort)
     even, rows = np.full(population, 1 / population), np.arange(population)
-    parts = (
-        whole.particles.take(slice(at, at + population))
-        for at in range(0, population * chains, population)
-    )
     return path, [
         smc.State(part, even, rows, variance=_unseen_share(part) ** 2, nan_share=whole.nan_share)
-        for part in parts
+        for part in whole.particles.split(population)
     ]
 
 

@@ -117,9 +117,7 @@ class ScanPath(smc.TemperingPath):
         """
         count, rates = len(particles.points), []
         for jumps in _JUMPS_BY_BATCH:
-            fresh = self.particles_at(self.draw(rng, jumps * count))
-            for first in range(0, jumps * count, count):
-                proposed = fresh.take(slice(first, first + count))
+            for proposed in self.particles_at(self.draw(rng, jumps * count)).split(count):
                 correction = particles.log_start - proposed.log_start
                 particles, accepted = smc.metropolis(particles, proposed, 1.0, rng, correction)
                 rates.append(accepted.mean())

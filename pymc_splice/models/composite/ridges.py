@@ -13,7 +13,7 @@ from pymc_splice.families.family import Family, HazardFamily
 from pymc_splice.families.heavy import BurrLaw, LomaxLaw
 from pymc_splice.families.light import LognormalLaw, WeibullLaw
 from pymc_splice.families.ops import Array
-from pymc_splice.families.special import log_sum
+from pymc_splice.families.special import log_difference, log_sum
 
 # Well above the limit, the coordinate is then just the log scale.
 _SHARPNESS = 8
@@ -29,10 +29,8 @@ class Ridge(NamedTuple):
 
 
 def _log_hazard_between(law: HazardFamily, low: Array | None, typical: Array) -> Array:
-    if low is None:
-        return law.log_hazard(typical)
     upper = law.log_hazard(typical)
-    return upper + law.ops.log1mexp(law.log_hazard(low) - upper)
+    return upper if low is None else log_difference(law.ops, upper, law.log_hazard(low))
 
 
 def _lognormal_fall(law: LognormalLaw, low: Array | None, typical: Array) -> tuple[Array, Array]:

@@ -47,7 +47,7 @@ def _paths(result: Symbol) -> list[_Path | None]:
             elif position in symbol.lazy:
                 own += ((symbol.arguments[0].index, position == 1),)
             shared = 0
-            for choice, same in zip(own, other or own, strict=False) if own else ():
+            for choice, same in zip(own, other or own, strict=False):
                 # A condition that is computed later cannot guard it.
                 if choice != same or choice[0] >= argument.index:
                     break

@@ -104,9 +104,7 @@ class Program:
 
     def _run(self, space: int, members: list[Symbol], crossing: set[int]) -> _Run:
         guards = self._guards
-        sources = [
-            [*s.arguments, guards[s.index]] if s.index in guards else s.arguments for s in members
-        ]
+        sources = [_sources(symbol, guards) for symbol in members]
         last_user = {s.index: user for user, own in zip(members, sources, strict=True) for s in own}
         read = {s.index: s for own in sources for s in own}
         constants = {index: s.action for index, s in read.items() if s.kind == CONSTANT}
@@ -158,6 +156,11 @@ class Program:
         )
 
 
+def _sources(symbol: Symbol, guards: dict[int, Symbol]) -> list[Symbol]:
+    guard = guards.get(symbol.index)
+    return symbol.arguments if guard is None else [*symbol.arguments, guard]
+
+
 def _stages(symbols: list[Symbol], guards: dict[int, Symbol]) -> tuple[_Stages, set[int]]:
     """The symbols by (level, space), each as early as can be; and those that another stage reads.
 
@@ -170,9 +173,7 @@ def _stages(symbols: list[Symbol], guards: dict[int, Symbol]) -> tuple[_Stages, 
     for symbol in symbols:
         if (kind := symbol.kind) in (BY_ROW, INPUT):
             continue
-        sources = symbol.arguments
-        if symbol.index in guards:
-            sources = [*sources, guards[symbol.index]]
+        sources = _sources(symbol, guards)
         is_call, level = kind not in (FUSED, TOTAL), 0
         for source in sources:
             if (after := levels[source.index] + (is_call and source.kind == FUSED)) > level:

@@ -46,8 +46,7 @@ class Symbol(NDArrayOperatorsMixin):
     __add__ = __radd__ = _operator(machine.ADD)
     __mul__ = __rmul__ = _operator(machine.MULTIPLY)
     __sub__, __rsub__ = _operator(machine.SUBTRACT), _operator(machine.SUBTRACT, reflected=True)
-    __truediv__, __neg__ = _operator(machine.DIVIDE), lambda symbol: symbol * -1.0
-    __lt__, __gt__ = _operator(machine.LESS), _operator(machine.LESS, reflected=True)
+    __truediv__, __lt__ = _operator(machine.DIVIDE), _operator(machine.LESS)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         # A symbol never changes, so the `out` of `a += b` is only a name for the result.

@@ -63,10 +63,10 @@ class Report(ABC):
     @cached_property
     def page(self) -> Page:
         charts = self.charts()
-        half = len(charts) * 2 // 5  # The first ones are the slower.
+        cut = len(charts) * 2 // 5  # The first ones are the slower.
         with (
-            meanwhile(lambda: [chart.data_url() for chart in charts[:half]]) as first,
-            meanwhile(lambda: [chart.data_url() for chart in charts[half:]]) as second,
+            meanwhile(lambda: [chart.data_url() for chart in charts[:cut]]) as first,
+            meanwhile(lambda: [chart.data_url() for chart in charts[cut:]]) as second,
         ):
             alarms = [doubt.text for doubt in self.checked() if doubt.code == CONTRADICTED]
             doubts = dict.fromkeys([*self.distrust(), *self.assumptions()])
